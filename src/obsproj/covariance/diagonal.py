@@ -1,0 +1,38 @@
+"""Independent errors."""
+
+import numpy as np
+
+from obsproj.covariance.base import Indices, RootedCovariance, by_row, positive_variances
+from obsproj.storage import Tree
+from obsproj.validation import Array
+
+
+class Diagonal(RootedCovariance):
+    def __init__(self, variances: Array, name: str = "cov") -> None:
+        self.variances = positive_variances(variances, name)
+        self.size = len(variances)
+        self._std = np.sqrt(variances)
+
+    def multiply(self, x: Array) -> Array:
+        return x * by_row(self.variances, x)
+
+    def whiten(self, x: Array) -> Array:
+        return x / by_row(self._std, x)
+
+    def whiten_adjoint(self, x: Array, overwrite: bool = False) -> Array:
+        return np.divide(x, by_row(self._std, x), out=x if overwrite else None)
+
+    def colour(self, x: Array) -> Array:
+        return x * by_row(self._std, x)
+
+    def log_determinant(self) -> float:
+        return float(np.log(self.variances).sum())
+
+    def scale(self) -> Array:
+        return self._std
+
+    def restrict(self, kept: Indices) -> "Diagonal":
+        return Diagonal(self.variances[kept])
+
+    def to_tree(self) -> Tree:
+        return {"form": "diagonal", "variances": self.variances}

@@ -1,0 +1,100 @@
+"""A covariance known only by its action, as a SciPy LinearOperator."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from obsproj.covariance.base import (
+    Covariance,
+    Indices,
+    not_positive_definite,
+    positive_variances,
+    symmetry_tolerance,
+)
+from obsproj.validation import Array, as_finite
+
+_TOLERANCE = 1e-12
+_MOST_ITERATIONS = 2000
+
+
+class Operator(Covariance):
+    """Uses the operator's `solve` if it has one, and otherwise conjugate gradients.
+
+    An optional `diagonal()` preconditions them, which makes them independent of units.
+    """
+
+    def __init__(self, operator: Any, name: str = "cov") -> None:
+        if operator.shape[0] != operator.shape[1]:
+            raise ValueError(f"{name} has shape {operator.shape}; pass a square operator")
+        self._operator, self._name = operator, name
+        self.size = operator.shape[0]
+        self._variances = np.ones(self.size)
+        if hasattr(operator, "diagonal"):
+            self._variances = positive_variances(as_finite(operator.diagonal(), name, (1,)), name)
+
+        probes = np.random.default_rng(0).standard_normal((self.size, 2)) / self.scale()[:, None]
+        products = probes.T @ as_finite(self.multiply(probes), f"the output of {name}", (2,))
+        if products.diagonal().min() <= 0:
+            raise not_positive_definite(name, "singular or indefinite")
+        if abs(products[0, 1] - products[1, 0]) > symmetry_tolerance(operator) * products.trace():
+            raise ValueError(f"{name} is not symmetric: uᵀCv differs from vᵀCu; check its matvec")
+        if hasattr(operator, "solve"):
+            self._require_inverse(probes[:, 0])
+
+    def multiply(self, x: Array) -> Array:
+        return np.asarray(self._operator @ x, dtype=float)
+
+    def solve(self, x: Array) -> Array:
+        if x.ndim == 2:
+            solution = np.empty(x.shape, order="F")
+            for index, column in enumerate(x.T):
+                solution[:, index] = self.solve(column)
+            return solution
+        if hasattr(self._operator, "solve"):
+            return np.array(self._operator.solve(x.copy()), dtype=float).reshape(x.shape)
+        return self._conjugate_gradients(x)
+
+    def _require_inverse(self, probe: Array) -> None:
+        image = self.multiply(probe)
+        error = (self.multiply(self.solve(image)) - image) / self.scale()
+        if not np.linalg.norm(error) <= 1e-5 * np.linalg.norm(image / self.scale()):
+            raise ValueError(f"{self._name}.solve does not invert {self._name}; check the two")
+
+    def _conjugate_gradients(self, x: Array) -> Array:
+        scale = self.scale()
+
+        def correlate(direction: Array) -> Array:
+            image = self.multiply(direction / scale) / scale
+            if direction @ image <= 0 and direction.any():
+                raise not_positive_definite(self._name, "singular or indefinite")
+            return image
+
+        correlation = LinearOperator(self.shape, correlate, dtype=float)
+        solution, failed = cg(correlation, x / scale, rtol=_TOLERANCE, maxiter=_MOST_ITERATIONS)
+        # The solver's own residual is a recurrence, which keeps falling after the true one stalls.
+        residual = np.linalg.norm(correlate(solution) - x / scale)
+        if failed or not residual <= 1e-8 * np.linalg.norm(x / scale):
+            raise ValueError(
+                f"conjugate gradients did not converge on {self._name} within {_MOST_ITERATIONS} "
+                f"iterations (relative residual {residual / np.linalg.norm(x / scale):.1e}): it "
+                "is singular or ill-conditioned; give the operator a solve(vector) method, or a "
+                "diagonal() method if its entries differ in scale"
+            )
+        return solution / scale
+
+    def scale(self) -> Array:
+        return np.sqrt(self._variances)
+
+    def restrict(self, kept: Indices) -> "Operator":
+        def multiply_kept(x: Array) -> Array:
+            padded = np.zeros(self.size)
+            padded[kept] = x.ravel()
+            return self.multiply(padded)[kept]
+
+        restricted = LinearOperator((len(kept), len(kept)), multiply_kept, dtype=float)
+        restricted.diagonal = lambda: self._variances[kept]
+        return Operator(restricted, self._name)
+
+    def to_tree(self) -> None:
+        return None

@@ -1,0 +1,1 @@
+"""One module a method: ``pca-a`` is the function ``bases(problem, ranks)`` in ``pca_a.py``."""

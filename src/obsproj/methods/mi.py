@@ -1,0 +1,9 @@
+"""Maximal mutual information: the dominant solutions of C_A v = ν C_E v."""
+
+from collections.abc import Sequence
+
+from obsproj.methods.problem import Basis, Problem, nested_bases
+
+
+def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:
+    return nested_bases(problem.spectrum.directions, problem, ranks)

@@ -1,0 +1,12 @@
+"""Principal components in the noise's metric: the eigenvectors of C_Y C_E⁻¹, or C_E times MI's."""
+
+from collections.abc import Sequence
+
+from obsproj.methods.problem import Basis, Problem, nested_bases
+from obsproj.subspace import complete, normalise
+
+
+def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:
+    noise = problem.noise.cov
+    directions = complete(problem.spectrum.directions, max(ranks), noise, problem.rng)
+    return nested_bases(normalise(noise.multiply(directions), noise), problem, ranks)

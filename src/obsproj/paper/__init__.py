@@ -1,0 +1,1 @@
+"""The three studies of the paper, their extensions and their plots (extra ``paper``)."""

@@ -1,0 +1,65 @@
+"""The generalised eigenproblem C_A v = ν C_E v, as an SVD of the factor of C_A."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import svd
+
+from obsproj.covariance.base import Covariance, RootedCovariance
+from obsproj.moments.core import FactoredMoments
+from obsproj.tall_svd import multiply, orthonormalise
+from obsproj.validation import EPSILON, Array
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Coordinates V in which C_E = I and C_A = diag(ν), for the ν that are not zero.
+
+    `directions` is V, or its leading columns; `singular_values` is √ν; `signal` is VᵀF.
+    """
+
+    directions: Array
+    singular_values: Array
+    signal: Array
+
+    @property
+    def information(self) -> float:
+        """I(Y, X), in nats."""
+        return 0.5 * float(np.log1p(self.singular_values**2).sum())
+
+    def loss_estimate(self) -> Array:
+        """The a priori relative loss of information with 1, 2, … directions."""
+        gains = 0.5 * np.log1p(self.singular_values**2)
+        # Summed from the small end, so that small losses keep their digits.
+        lost = np.append(np.cumsum(gains[:0:-1])[::-1], 0)
+        return lost / self.information if self.information else lost
+
+
+def decompose(moments: FactoredMoments, noise: Covariance, keep: int | None = None) -> Spectrum:
+    """The whole spectrum, with its first `keep` directions."""
+    rooted = isinstance(noise, RootedCovariance)
+    columns = moments.columns
+    if isinstance(noise, RootedCovariance):
+        columns = noise.whiten(columns)
+    if rooted and len(columns) < 4 * columns.shape[1]:
+        # Nearly square: Gram matrices would save nothing over LAPACK.
+        transform, coordinates = None, columns
+    else:
+        gram = (lambda white: white.T @ white) if rooted else noise.gram
+        columns, transform, coordinates = orthonormalise(columns, gram, overwrite=rooted)
+    if moments.mixing is not None:
+        coordinates = coordinates @ moments.mixing
+
+    left, values, right = svd(coordinates, full_matrices=False)
+    rank = int(np.sum(values > 10 * EPSILON * values.max(initial=0)))
+    left, values, right = left[:, :rank], values[:rank], right[:rank]
+    # Singular vectors come with arbitrary signs; these depend on neither units nor LAPACK.
+    signs = np.sign(right[np.arange(rank), np.abs(right).argmax(axis=1)])
+    directions = (left * signs)[:, :keep]
+    if transform is not None:
+        directions = multiply(columns, transform @ directions, overwrite=rooted)
+    if isinstance(noise, RootedCovariance):
+        directions = noise.whiten_adjoint(directions, overwrite=True)
+    else:
+        directions = noise.solve(directions)
+    return Spectrum(directions, values, (values * signs)[:, None] * right)
