@@ -1,0 +1,1 @@
+"""Arrays and problems, read from files as people save them."""

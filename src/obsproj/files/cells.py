@@ -1,0 +1,90 @@
+"""What one cell of a table holds: a number, a missing value or text."""
+
+import re
+from collections.abc import Iterable
+from math import nan
+
+SPREADSHEET_ERROR = r"#(?:N/A|NV\b|DIV/0!|[A-Z]+[!?])"
+
+_MISSING = {"", "NA", "na", "N/A", "n/a", "#N/A", "#NV", "<NA>", "NULL", "null", "None", "missing"}
+_MISSING |= {sign + name for sign in ("", "-", "+") for name in ("nan", "NaN", "NAN", "Nan")}
+_PLAIN = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’\xa0\u202f\u2009]\d{3})+(?:\.\d*)?")
+_GROUP_MARK = re.compile(r"[,'’\xa0\u202f\u2009]")
+# Fortran drops the letter from an exponent of three digits.
+_BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d+)([-+]\d{3})")
+_RESPELL = str.maketrans("dD−–－．", "ee---.")
+_SWAP_MARKS = str.maketrans(",.", ".,")
+_EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_DAMAGED = re.compile(
+    rf"(\S+ )?\W*\d+[.,]\d+[^\d\s]*( \S+)?|[(<>~$€£]\W*\d+\W*|-?\d+[-%*?]|{SPREADSHEET_ERROR}"
+)
+
+
+def to_number(cell: str, decimal: str = ".") -> float | None:
+    """The value, NaN if it is missing, or None for text."""
+    if decimal == ",":
+        cell = cell.translate(_SWAP_MARKS)
+    if _PLAIN.fullmatch(cell):
+        return float(cell)
+    if cell in _MISSING:
+        return nan
+    cell = cell.translate(_RESPELL)
+    if _GROUPED.fullmatch(cell):
+        cell = _GROUP_MARK.sub("", cell)
+    elif parts := _BARE_EXPONENT.fullmatch(cell):
+        cell = "e".join(parts.groups())
+    return float(cell) if _PLAIN.fullmatch(cell) else None
+
+
+def is_missing(cell: str) -> bool:
+    return cell in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """With either decimal mark."""
+    return cell not in _MISSING and (to_number(cell), to_number(cell, ",")) != (None, None)
+
+
+def is_text(cell: str) -> bool:
+    return not is_missing(cell) and not is_number(cell)
+
+
+def is_damaged_number(cell: str) -> bool:
+    """Text such as '1.5 mm', '<3' or '#DIV/0!', which must not pass for a name or a label."""
+    return bool(_DAMAGED.fullmatch(cell)) and not is_number(cell)
+
+
+def decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str | None) -> str:
+    """The one decimal mark of these numbered rows. Raises where 1,234 could be read two ways."""
+    proof: dict[str, tuple[int, str]] = {}
+    doubt: dict[str, tuple[int, str]] = {}
+    grouped = False
+    for line, cells in rows:
+        for cell in cells:
+            if "," not in cell and "." not in cell:
+                continue
+            if _EITHER_MARK.fullmatch(cell):
+                doubt.setdefault(cell[-4], (line, cell))
+                continue
+            point, comma = cell.count("."), cell.count(",")
+            if point + comma == 1 and ("." if point else ",") in proof:
+                continue
+            for mark in ".,":
+                if to_number(cell, mark) is not None:
+                    proof.setdefault(mark, (line, cell))
+                    grouped |= point + comma > 1
+    seen = proof if grouped else doubt | proof
+    if len(seen) == 2:
+        (first_line, first), (line, cell) = sorted(seen.values())
+        raise ValueError(
+            f"line {line}: {cell!r} and {first!r} (line {first_line}) mix commas and points; "
+            "use one decimal mark and no thousands separators"
+        )
+    if "," in seen and not proof and separator != ";":
+        line, cell = seen[","]
+        raise ValueError(
+            f"line {line}: the comma in {cell!r} may mark decimals or thousands; "
+            "write decimal points and no thousands separators"
+        )
+    return next(iter(seen), ".")
