@@ -1,0 +1,33 @@
+"""The moments of the model that a problem file describes."""
+
+from collections.abc import Callable
+from typing import Any
+
+from obsproj.files.model_file import model_failure
+from obsproj.files.problem import ProblemFile
+from obsproj.moments.public import Moments
+from obsproj.validation import Array
+
+
+def problem_moments(problem: ProblemFile, model_file: str = "forward") -> Moments:
+    """`model_file` is the Python file at whose lines a failure of the model is reported."""
+    if problem.samples is not None:
+        return Moments.from_samples(*problem.samples)
+    assert problem.prior is not None
+    if problem.forward is None:
+        return Moments.linear(problem.design, problem.prior)
+    assert problem.estimator is not None
+    forward, settings = _reporting(problem.forward, model_file), problem.estimator
+    if settings["estimator"] == "polynomial-chaos":
+        return Moments.polynomial_chaos(forward, problem.prior, settings["degree"])
+    return Moments.monte_carlo(forward, problem.prior, settings["samples"], settings["seed"])
+
+
+def _reporting(forward: Callable[[Array], Any], model_file: str) -> Callable[[Array], Any]:
+    def reporting(x: Array) -> Any:
+        try:
+            return forward(x)
+        except (Exception, SystemExit) as error:
+            raise model_failure(model_file, error, f"at x = {x}") from error
+
+    return reporting
