@@ -24,7 +24,7 @@ _DAMAGED = re.compile(
 def to_number(cell: str, decimal: str = ".") -> float | None:
     """The value, NaN if it is missing, or None for text."""
     if decimal == ",":
-        cell = cell.translate(_SWAP_MARKS)
+        cell = cell.translate(_SWAP_MARKS) if "." in cell else cell.replace(",", ".")
     if _PLAIN.fullmatch(cell):
         return float(cell)
     if cell in _MISSING:
@@ -43,7 +43,9 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """With either decimal mark."""
-    return cell not in _MISSING and (to_number(cell), to_number(cell, ",")) != (None, None)
+    if cell in _MISSING:
+        return False
+    return to_number(cell) is not None or to_number(cell, ",") is not None
 
 
 def is_text(cell: str) -> bool:

@@ -54,7 +54,7 @@ def _named_column(name: str, headers: list[Row], width: int, path: str) -> int:
             f"line 1: no header names the {width} columns, so {name!r} is not among them; "
             f"add a header, or give the column's number, from 1 to {width}"
         )
-    line, cells = headers[0]
+    line, cells = max(headers, key=lambda header: len(set(header.cells[:width]) - {""}))
     raise ValueError(
         f"line {line}: no column is named {name!r}; choose from {', '.join(cells[:30])}"
     )
@@ -64,34 +64,37 @@ def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def value_columns(rows: list[Row], headers: list[Row]) -> list[int]:
-    """All columns but the row labels. Other text is kept, to be reported as not a number."""
+def value_columns(rows: list[Row], headers: list[Row], path: str) -> list[int]:
+    """All columns but those of labels. Other text is kept, to be reported as not a number."""
     width = len(rows[0].cells)
-    names = headers[0].cells if headers else None
-
-    def cells(column: int) -> list[str]:
-        return [row.cells[column] for row in rows]
 
     def is_label(column: int) -> bool:
         if any(is_number(row.cells[column]) for row in rows):
             return False
-        texts = list(filter(is_text, cells(column)))
+        texts = [row.cells[column] for row in rows if is_text(row.cells[column])]
         return bool(texts) and not all(map(is_damaged_number, texts))
 
-    first = 0
-    if names and width > 1 and names[1] and _is_index(_folded(names[0]), cells(0), names):
-        first = 1
+    first = int(_starts_with_index(rows, headers))
     while first < width - 1 and is_label(first):
         first += 1
-    columns = list(range(first, width))
-    # Beside one column of numbers, text is a remark. Among several it may be a variable.
-    numeric = [column for column in columns if not is_label(column)]
-    return numeric if len(numeric) == 1 and len(rows) > 1 else columns
+    # Within a single row, text stands where a value should.
+    remarks = [column for column in range(first + 1, width) if len(rows) > 1 and is_label(column)]
+    columns = [column for column in range(first, width) if column not in remarks]
+    if remarks and len(columns) > 1:
+        listed = ", ".join(str(column + 1) for column in remarks)
+        warnings.warn(f"{path}: text is left out, in column {listed}", stacklevel=2)
+    return columns
 
 
-def _is_index(name: str, cells: list[str], names: list[str]) -> bool:
+def _starts_with_index(rows: list[Row], headers: list[Row]) -> bool:
+    """Whether the header shows the first column to hold labels, even if they are numbers."""
+    width, cells = len(rows[0].cells), [row.cells[0] for row in rows]
+    complete = [names for _, names in headers if any(names[1:width]) and not any(names[width:])]
+    if not complete:
+        return False
+    name = next((_folded(names[0]) for names in complete if names[0]), "")
     if name == "":
-        return all(names[1:]) and all(cells)
+        return bool(complete[0][1]) and all(cells)
     # A name such as 'obs' can head values too, so the cells have to agree.
     return name in _LABEL_NAMES and (
         (counts_rows(cells) and len(cells) > 1)

@@ -1,6 +1,7 @@
 """Tables saved as text."""
 
 import csv
+import re
 from collections.abc import Sequence
 from itertools import islice
 
@@ -14,12 +15,19 @@ from obsproj.files.ragged import even_rows
 from obsproj.files.table import Table
 from obsproj.validation import Array
 
+# A number, but not the 0, 1, … that may be a header.
+_PLAIN_START = re.compile(r"(?!\s*0[\s,;|]+1(?![\d.]))\s*[-+]?\d")
+
 
 def parse_table(text: str, path: str, names: Sequence[str], expect: str | None) -> Table:
     """`expect` is "vector", "covariance" or None, and settles what the text leaves open."""
     lines = text.removesuffix("\n").split("\n")
     try:
         separator = find_separator(lines, expect == "vector" and not names)
+        # Looking for a title and a header costs more than reading, where rows are very long.
+        bare = not names and _PLAIN_START.match(lines[0])
+        if bare and (table := _clean_table(lines, separator, Layout(1, 0, []), path, names)):
+            return table
         layout = find_layout(lines, separator)
         return _clean_table(lines, separator, layout, path, names) or _any_table(
             lines, separator, layout, path, names, expect == "covariance"
@@ -33,8 +41,10 @@ def _clean_table(
 ) -> Table | None:
     """NumPy's reader, for a body of nothing but plain numbers."""
     body = lines[layout.first_line - 1 :]
-    while not body[-1].strip():
+    while len(body) > 1 and not body[-1].strip():
         body.pop()
+    if not body[0].strip():
+        return None
     # NumPy would split 1 234 at its no-break space.
     if separator is None and not all(map(str.isascii, body)):
         return None
@@ -44,12 +54,14 @@ def _clean_table(
         return None
     if len(values) != len(body):
         return None
-    # Labels that are numbers show in the first rows, if the file has a header to say so.
-    rows = list(islice(rows_of(lines, separator, layout.first_line - 1), 20))
+    numbers = range(layout.first_line, layout.first_line + len(body))
+    if not names and not layout.headers:
+        return Table(path, values, numbers, range(1, values.shape[1] + 1))
+    # Labels that are numbers show in the first rows.
+    rows = list(islice(rows_of(lines, separator, layout.first_line - 1), min(len(body), 20)))
     columns = _choose_columns(rows, layout, lines, path, names)[0]
     if columns != list(range(values.shape[1])):
         values = values[:, columns]
-    numbers = range(layout.first_line, layout.first_line + len(body))
     return Table(path, values, numbers, [column + 1 for column in columns])
 
 
@@ -78,7 +90,7 @@ def _any_table(
     values, numbers = wide[:, kept], [row.line for row in rows]
 
     with_gaps, gap_line = None, None
-    if values.shape[1] == 1 and len(rows) > 1:
+    if values.shape[1] == 1 and len(rows) > 1 and not triangular:
         with_gaps, gap_line = _with_blank_rows(values, rows, everything, lines)
     elif values.shape != wide.shape:
         with_gaps, gap_line = wide, numbers[0]
@@ -91,7 +103,7 @@ def _choose_columns(
     headers = aligned_headers(layout.headers, rows, lines)
     if names:
         return named_columns(names, headers, len(rows[0].cells), path), headers
-    return value_columns(rows, headers), headers
+    return value_columns(rows, headers, path), headers
 
 
 def _numbers(rows: list[Row], separator: str | None) -> Array:

@@ -15,7 +15,7 @@ _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 _ANY_SEPARATOR = re.compile(r'[ \t,;"|]+')
 _COMMA_NUMBER = re.compile(r"\s*[-+−]?\d+(,\d+)?([eEdD][-+]?\d+)?\s*")
 _LABEL_AND_COMMA_NUMBER = re.compile(r"[^,]*[^,\d\s][^,]* -?\d+,\d+\s*")
-_SAMPLED_LINES, _SAMPLED_CELLS = 30, 30
+_SAMPLED_LINES, _SAMPLED_CELLS, _SAMPLED_CHARACTERS = 30, 30, 4000
 
 
 class Row(NamedTuple):
@@ -43,7 +43,7 @@ def comment_text(line: str) -> str | None:
 def rows_of(lines: list[str], separator: str | None, start: int = 0) -> Iterator[Row]:
     """Every line but the comments, from index `start`. A blank line has no cells."""
     for number, line in enumerate(islice(lines, start, None), start + 1):
-        if _COMMENT.match(line) or _DECLARATION.fullmatch(line):
+        if _COMMENT.match(line) or (number == 1 and _DECLARATION.fullmatch(line)):
             continue
         if "#" in line or "%" in line or "!" in line:
             line = _TRAILING_COMMENT.sub("", line)
@@ -57,7 +57,8 @@ def find_separator(lines: list[str], expect_vector: bool) -> str | None:
     if _is_decimal_comma_column(lines, expect_vector):
         return None
     # The end of a file is data, where its beginning may be anything.
-    content = (_TRAILING_COMMENT.sub("", line) for line in _content(reversed(lines)))
+    starts = (line[:_SAMPLED_CHARACTERS] for line in _content(reversed(lines)))
+    content = (_TRAILING_COMMENT.sub("", line) for line in starts)
     sample = list(islice(filter(_has_number, content), _SAMPLED_LINES))
     for separator in ";\t,|":
         fits = [_separates(line, separator) for line in sample]
@@ -80,7 +81,7 @@ def _separates(line: str, separator: str) -> bool:
     cells = split(line, separator)
     filled = list(filter(None, cells))[:_SAMPLED_CELLS]
     for cell in filter(is_text, filled):
-        if not any(map(is_text, _ANY_SEPARATOR.split(cell))):
+        if not any(map(is_text, _ANY_SEPARATOR.split(cell)[:_SAMPLED_CELLS])):
             return False  # numbers that another separator would have parted
     return len(cells) > 1 and (any(map(is_number, filled)) or any(map(is_missing, cells)))
 
@@ -99,7 +100,7 @@ def _is_decimal_comma_column(lines: list[str], expect_vector: bool) -> bool:
         return False
     if any(re.search(r",0\d", line) for line in numbers):
         return True
-    no_pair = any("," not in line or line.startswith("-0,") for line in numbers)
+    no_pair = any("," not in line or re.match(r"-0,|.*,\d\d+[eEdD]", line) for line in numbers)
     return expect_vector and (no_pair or bool(heading))
 
 

@@ -41,6 +41,10 @@ def read_table(
         text = read_text(path)
         _refuse_variable(path, variable)
         if not BANNER.match(text):
+            if path.lower().endswith(".mtx"):
+                raise ValueError(
+                    f"{path}, line 1: the %%MatrixMarket banner is missing; restore it"
+                )
             return parse_table(text, path, names, expect)
         values = parse_matrix_market(text, path)
     source = path if variable is None else f"{path}, variable {variable}"

@@ -14,9 +14,8 @@ def even_rows(rows: list[Row], width: int, covariance: bool) -> list[Row]:
         if len(cells) < width or any(cells[width:]):
             if len(cells) == 1 and is_text(cells[0]):
                 raise not_a_number(line, cells[0])
-            usual = next(row.line for row in rows + rows[:1] if len(row.cells) == width)
             raise ValueError(
-                f"line {line}: {len(cells)} cells, but line {usual} has {width}; give every row "
+                f"line {line}: {len(cells)} cells, but most rows have {width}; give every row "
                 "the same number, with NaN for a missing value, and no separator within a value"
             )
     return [Row(line, cells[:width]) for line, cells in rows]
@@ -25,7 +24,7 @@ def even_rows(rows: list[Row], width: int, covariance: bool) -> list[Row]:
 def _square(rows: list[Row]) -> list[Row] | None:
     """A triangle padded with empty cells, or the matrix below a line that gives its size."""
     labels = int(all(is_text(row.cells[0]) for row in rows))
-    rows = [Row(line, cells if cells[-1] else cells[:-1]) for line, cells in rows]
+    rows = [Row(line, cells if cells[-1] else cells[:-1] or cells) for line, cells in rows]
     size, lengths = len(rows), [len(row.cells) - labels for row in rows]
     if lengths == list(range(1, size + 1)):
         return [Row(line, cells + [""] * (size + labels - len(cells))) for line, cells in rows]

@@ -67,8 +67,8 @@ def _mismatch(table: Table, size: int | None) -> ValueError:
             fix += ", or put sep=; on the first line if the commas mark decimals"
     elif table.gap_line is not None:
         fix = f"write NaN for each missing value (line {table.gap_line} has a blank)"
-    elif values.size - 1 == size and values.flat[0] in (0, size):
-        fix = "delete the first if it is a header or a count"
+    elif values.size - 1 == size and (values.flat[0] in (0, size) or np.isnan(values.flat[0])):
+        fix = "delete the first if it is a header, a count or a blank"
     else:
         fix = "check that it is the right file, and that a missing value is written as NaN"
     needed = "one row or column" if size is None else f"a row or column of {size}"

@@ -1,0 +1,83 @@
+"""Each example runs, and its result is held against a calculation of another kind."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import cumulative_trapezoid
+
+ROOT = Path(__file__).parents[1]
+PANTHEON = ROOT.parent / "shared" / "data" / "pantheon"
+
+
+def run(name):
+    return runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+
+
+def grid_moments(points, log_density):
+    weights = np.exp(log_density - log_density.max())
+    mean = np.average(points, axis=0, weights=weights)
+    return mean, np.sqrt(np.average((points - mean) ** 2, axis=0, weights=weights))
+
+
+def test_matrix():
+    example = run("matrix.py")
+    # The shared drift is one more regression coefficient, with a standard normal prior.
+    design = np.column_stack([example["design"], 0.002 * example["years"] ** 2]) / 0.5
+    cov = np.linalg.inv(design.T @ design + np.diag([1 / 4, 4, 1, 1, 1]))
+    assert_allclose(example["posterior"].mean, (cov @ design.T @ example["y"] / 0.5)[:4])
+    assert_allclose(np.asarray(example["posterior"].cov), cov[:4, :4], atol=1e-12)
+
+
+def test_function():
+    example = run("function.py")
+    steps = np.linspace(-0.15, 0.15, 41)
+    points = example["truth"] + np.reshape(np.meshgrid(steps, steps), (2, -1)).T
+    misfits = [np.sum((example["forward"](x) - example["y"]) ** 2) / 0.1**2 for x in points]
+    mean, std = grid_moments(points, -0.5 * (misfits + np.sum(points**2, axis=1) / 0.3**2))
+    fit, chain = example["fit"], example["chain"]
+    for found_mean, found_std in ((fit.mean, fit.std), (chain.mean(axis=0), chain.std(axis=0))):
+        assert_allclose((found_mean - mean) / std, 0, atol=0.1)
+        assert_allclose(found_std, std, rtol=0.1)
+
+
+def test_ensemble():
+    example = run("ensemble.py")
+    posterior = example["posterior"]
+    assert example["projection"].rank < 10
+    assert (np.abs(posterior.mean - example["truth"]) < 3 * posterior.std).all()
+    assert (posterior.std < 0.3 * example["parameters"].std(axis=0)).all()
+
+
+def pantheon_grid_fit(table, systematics):
+    """All the data, flat priors, and the magnitude offset integrated out."""
+    z_cmb, z_helio, y, errors = np.loadtxt(PANTHEON / table, usecols=(1, 2, 4, 5), unpack=True)
+    noise = np.diag(errors**2)
+    if systematics:
+        noise += np.loadtxt(PANTHEON / systematics, skiprows=1).reshape(noise.shape)
+    matter, z = np.linspace(0.15, 0.45, 121)[:, None], np.linspace(0, 2.3, 10_000)
+    integrals = cumulative_trapezoid((matter * (1 + z) ** 3 + 1 - matter) ** -0.5, z, initial=0)
+    residuals = y - 5 * np.log10([(1 + z_helio) * np.interp(z_cmb, z, row) for row in integrals])
+    precision = np.linalg.inv(noise)
+    weighted = residuals @ precision
+    misfits = np.sum(weighted * residuals, axis=1) - weighted.sum(axis=1) ** 2 / precision.sum()
+    return grid_moments(matter.ravel(), -0.5 * misfits)
+
+
+@pytest.mark.skipif(not PANTHEON.is_dir(), reason="the Pantheon files are not here")
+def test_pantheon(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["pantheon.py", str(PANTHEON)])
+    run("pantheon.py")
+    printed = re.findall(r"(\d+) numbers: Omega_m = (\S+) \+/- (\S+)", capsys.readouterr().out)
+    counts, fits = np.hsplit(np.array(printed, dtype=float), [1])
+    assert counts.ravel().tolist() == [40, 4, 1048, 4]
+    assert_allclose(fits[1::2], fits[::2], atol=1e-4)
+    grid = [
+        pantheon_grid_fit("lcparam_DS17f.txt", "sys_DS17f.txt"),
+        pantheon_grid_fit("lcparam_full_long_zhel.txt", None),
+    ]
+    assert_allclose(fits[1::2], grid, atol=0.002)
