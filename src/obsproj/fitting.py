@@ -41,9 +41,7 @@ def project(
     if method not in METHODS:
         raise ValueError(f"method {method!r} is unknown; choose from {', '.join(METHODS)}")
     check_rank_or_tol(rank, tol, moments.observations)
-    if method == "kld":
-        if y is None:
-            raise ValueError("method 'kld' is fitted to a measurement; pass y, or use 'mi'")
+    if method == "kld" and y is not None:
         y = as_measurement(y, moments.observations)
         require_complete(y, "drop those rows from the model, or use method 'mi'")
 

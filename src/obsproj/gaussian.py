@@ -41,12 +41,16 @@ class Gaussian:
 
     def sample(self, count: int, rng: np.random.Generator | int) -> Array:
         """`count` draws, one a row. Structured covariances are made dense for this."""
-        white = np.random.default_rng(rng).standard_normal((as_count(count, "count"), self.cov.size))
+        white = np.random.default_rng(rng).standard_normal(
+            (as_count(count, "count"), self.cov.size)
+        )
         return self.mean + self._rooted.colour(white.T).T
 
     def entropy(self) -> float:
         """In nats."""
-        return 0.5 * float(self._rooted.log_determinant() + self.cov.size * np.log(2 * np.pi * np.e))
+        return 0.5 * float(
+            self._rooted.log_determinant() + self.cov.size * np.log(2 * np.pi * np.e)
+        )
 
     @cached_property
     def _rooted(self) -> RootedCovariance:

@@ -57,7 +57,6 @@ class Mode:
     hessian: Array
     cost: float
     converged: bool
-    evaluations: int
 
 
 class _Expansion(NamedTuple):
@@ -76,19 +75,17 @@ class _Objective:
         self._model, self._misfit = model, misfit
         self._mean, self._root = prior.mean, root_of(prior).root()
         self._identity = np.eye(len(self._mean))
-        self._latest: dict[bytes, _Expansion] = {}
-        self.evaluations = 0
+        self._expansions: dict[bytes, _Expansion] = {}
 
     def point(self, white: Array) -> Array:
         return self._mean + self._root @ white
 
     def expand(self, white: Array) -> _Expansion:
         key = white.tobytes()
-        if key not in self._latest:
+        if key not in self._expansions:
             with np.errstate(all="ignore"):
-                self._latest[key] = self._expand(white.copy())
-            self.evaluations += 1
-        return self._latest[key]
+                self._expansions[key] = self._expand(white.copy())
+        return self._expansions[key]
 
     def _expand(self, white: Array) -> _Expansion:
         x, root = self.point(white), self._root
@@ -146,7 +143,7 @@ def find_mode(model: Differentiable, prior: Gaussian, misfit: Misfit, start: Arr
         best = polished
     hessian = covariance.whiten_adjoint(covariance.whiten_adjoint(best.hessian).T)
     point = objective.point(best.white)
-    return Mode(point, hessian, best.cost, best.distance < _CONVERGED, objective.evaluations)
+    return Mode(point, hessian, best.cost, best.distance < _CONVERGED)
 
 
 def distinct_modes(modes: list[Mode]) -> list[list[Mode]]:

@@ -28,6 +28,8 @@ def eigenpairs(moments: FactoredMoments, noise: Covariance, count: int) -> tuple
     factor = moments.factor
     covariance = np.asarray(noise) + factor @ factor.T
     # Past a small fraction of the spectrum, divide and conquer on all of it is quicker.
-    subset = {"subset_by_index": (size - count, size - 1)} if 8 * count < size else {"driver": "evd"}
+    subset = (
+        {"subset_by_index": (size - count, size - 1)} if 8 * count < size else {"driver": "evd"}
+    )
     values, vectors = eigh(covariance, overwrite_a=True, **subset)
     return values[::-1][:count], vectors[:, ::-1][:, :count]

@@ -1,0 +1,28 @@
+"""Adapt a projection to each measurement of a shard, and compare it with the fixed ones."""
+
+from obsproj.paper.pipeline.job import snakemake
+
+from obsproj.gaussian import gaussian_from_tree
+from obsproj.paper.extensions.adapted import assess
+from obsproj.paper.intermediates import load_bases, load_noise
+from obsproj.paper.streams import stream
+from obsproj.paper.studies.lognormal import forward_model
+from obsproj.storage import load_tree, save_tree
+
+files, settings = snakemake.input, snakemake.params.settings
+model, noise, y = (
+    load_tree(files.model),
+    load_noise(files.noise),
+    load_tree(files.measurements)["y"],
+)
+forward, prior = forward_model(model), gaussian_from_tree(model["prior"])
+rivals = {}
+for method, path in zip(settings["methods"], files.bases, strict=True):
+    bases = load_bases(path)[0]
+    if shared := {rank: bases[rank] for rank in bases if rank in settings["step"]["ranks"]}:
+        rivals[method] = shared
+results = {}
+for index in range(int(snakemake.wildcards.start), int(snakemake.wildcards.stop)):
+    rng = stream(*settings["stream"], index)
+    results[str(index)] = assess(forward, prior, noise, y[index], rivals, rng, **settings["step"])
+save_tree(snakemake.output[0], results)

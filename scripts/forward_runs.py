@@ -1,0 +1,21 @@
+"""One shard of the runs for Monte Carlo or polynomial chaos."""
+
+from obsproj.paper.pipeline.job import snakemake
+
+from importlib import import_module
+
+from obsproj.gaussian import gaussian_from_tree
+from obsproj.moments.sampling import run_forward
+from obsproj.paper.estimators import run_points
+from obsproj.paper.streams import stream
+from obsproj.storage import load_tree, save_tree
+
+settings = snakemake.params.settings
+model = load_tree(snakemake.input.model)
+forward = import_module(settings["module"]).forward_model(model)
+points = run_points(
+    gaussian_from_tree(model["prior"]), settings["step"], stream(*settings["stream"])
+)
+points = points[int(snakemake.wildcards.start) : int(snakemake.wildcards.stop)]
+outputs = run_forward(forward.coordinates if "lift" in model else forward, points)
+save_tree(snakemake.output[0], {"points": points, "outputs": outputs})

@@ -1,0 +1,23 @@
+"""The errors of one method's Gaussian posteriors."""
+
+from obsproj.paper.pipeline.job import snakemake
+
+from obsproj.paper.gaussian_errors import gaussian_errors
+from obsproj.paper.intermediates import load_bases, load_moments, load_noise
+from obsproj.spectrum import Spectrum
+from obsproj.storage import load_tree, save_tree
+
+files = snakemake.input
+bases, status = load_bases(files.bases)
+errors = gaussian_errors(
+    load_moments(files.moments),
+    load_noise(files.noise),
+    Spectrum(**load_tree(files.spectrum)),
+    bases.values(),
+    load_tree(files.measurements)["y"][0] if files.measurements else None,
+)
+curves = {
+    name: {"x": status["ranks"], "y": values, "unconverged": ~status["converged"]}
+    for name, values in errors.items()
+}
+save_tree(snakemake.output[0], {"curves": curves, "bases": status})

@@ -1,0 +1,11 @@
+"""Cluster the observation points, for each number of clusters."""
+
+from obsproj.paper.pipeline.job import snakemake
+
+from obsproj.paper.streams import stream
+from obsproj.paper.studies.clusters import cluster
+from obsproj.storage import load_tree, save_tree
+
+settings, points = snakemake.params.settings, load_tree(snakemake.input.model)["points"]
+clusters = {str(k): cluster(points, k, stream(*settings["stream"], k)) for k in settings["counts"]}
+save_tree(snakemake.output[0], clusters)

@@ -1,0 +1,19 @@
+"""The MAP points of one shard of measurements: full, or at each rank of one method."""
+
+from obsproj.paper.pipeline.job import snakemake
+
+from obsproj.gaussian import gaussian_from_tree
+from obsproj.paper.intermediates import load_bases, load_noise
+from obsproj.paper.map_errors import stack_minima
+from obsproj.paper.studies.lognormal_map import exponential_maps
+from obsproj.storage import load_tree, save_tree
+
+files = snakemake.input
+model, noise = load_tree(files.model), load_noise(files.noise)
+prior = gaussian_from_tree(model["prior"])
+y = load_tree(files.measurements)["y"][
+    int(snakemake.wildcards.start) : int(snakemake.wildcards.stop)
+]
+bases, status = load_bases(files.bases) if files.bases else ({"full": None}, None)
+minima = [exponential_maps(model["design"], prior, noise, y, basis) for basis in bases.values()]
+save_tree(snakemake.output[0], {"minima": stack_minima(minima), "bases": status})

@@ -1,0 +1,30 @@
+"""The maxima that random starts find for one measurement, full and reduced."""
+
+from obsproj.paper.pipeline.job import snakemake
+
+import numpy as np
+
+from obsproj.gaussian import gaussian_from_tree
+from obsproj.paper.intermediates import load_bases, load_noise
+from obsproj.paper.modes import describe_modes
+from obsproj.paper.streams import stream
+from obsproj.paper.studies.lognormal_map import exponential_maps
+from obsproj.paper.tables import write_rows
+from obsproj.storage import load_tree
+
+files, settings = snakemake.input, snakemake.params.settings
+model, noise, index = (
+    load_tree(files.model),
+    load_noise(files.noise),
+    int(snakemake.wildcards.measurement),
+)
+prior = gaussian_from_tree(model["prior"])
+starts = np.vstack([prior.mean, prior.sample(settings["starts"], stream(*settings["stream"]))])
+y = np.tile(load_tree(files.measurements)["y"][index], (len(starts), 1))
+bases = {"full": None, f"MI {settings['rank']}": load_bases(files.bases)[0][settings["rank"]]}
+rows = [
+    {"case": settings["case"], "measurement": index, "problem": name}
+    | describe_modes(exponential_maps(model["design"], prior, noise, y, basis, starts))
+    for name, basis in bases.items()
+]
+write_rows(snakemake.output[0], rows)

@@ -1,0 +1,13 @@
+"""The a priori estimate of MI's loss of information (figure 4)."""
+
+from obsproj.paper.pipeline.job import snakemake
+
+import numpy as np
+
+from obsproj.spectrum import Spectrum
+from obsproj.storage import load_tree, save_tree
+
+count = snakemake.params.settings["count"]
+estimate = np.pad(Spectrum(**load_tree(snakemake.input.spectrum)).loss_estimate(), (0, count))
+curve = {"x": np.arange(1, count + 1), "y": estimate[:count]}
+save_tree(snakemake.output[0], {"curves": {"estimate": curve}})

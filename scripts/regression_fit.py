@@ -1,0 +1,20 @@
+"""The measurement and the fit of the full posterior's mean (figure 1)."""
+
+from obsproj.paper.pipeline.job import snakemake
+
+import numpy as np
+
+from obsproj.full_model import FullModel
+from obsproj.paper.intermediates import load_moments, load_noise
+from obsproj.paper.studies.regression import fitted_curve
+from obsproj.storage import load_tree, save_tree
+
+files = snakemake.input
+(y,) = load_tree(files.measurements)["y"]
+posterior = FullModel(load_moments(files.moments), load_noise(files.noise)).posterior(y)
+grid = np.linspace(-1, 1, 500)
+curves = {
+    "observations": {"x": load_tree(files.model)["points"], "y": y},
+    "MAP": {"x": grid, "y": fitted_curve(posterior.mean, grid)},
+}
+save_tree(snakemake.output[0], {"curves": curves})

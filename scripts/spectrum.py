@@ -1,0 +1,12 @@
+"""The generalised eigenproblem, solved once for all the methods."""
+
+from obsproj.paper.pipeline.job import snakemake
+
+from obsproj.gaussian import sized
+from obsproj.paper.intermediates import load_moments, load_noise
+from obsproj.spectrum import decompose
+from obsproj.storage import save_tree
+
+moments = load_moments(snakemake.input.moments)
+noise = sized(load_noise(snakemake.input.noise), moments.observations, "noise")
+save_tree(snakemake.output[0], vars(decompose(moments, noise.cov)))

@@ -1,0 +1,25 @@
+"""One method's mean KL divergence from the elliptic problem's true posterior."""
+
+from obsproj.paper.pipeline.job import snakemake
+
+import numpy as np
+
+from obsproj.paper.extensions.true_posterior import kl_divergences
+from obsproj.paper.intermediates import load_bases
+from obsproj.paper.studies.elliptic_map import Posteriors
+from obsproj.paper.studies.galerkin import Galerkin
+from obsproj.storage import load_tree, save_tree
+
+files, settings = snakemake.input, snakemake.params.settings
+model, measured = Galerkin.from_tree(load_tree(files.model)), load_tree(files.measurements)
+bases, status = load_bases(files.bases)
+y = measured["signal"] + settings["level"] * measured["unit_noise"]
+std = np.full(len(y), settings["level"])
+full, *reduced = (Posteriors.reduced(model, v, y, std) for v in (model.lift, *bases.values()))
+divergences, changes, converged = kl_divergences(full, reduced, settings["nodes"])
+shared = {"x": status["ranks"], "unconverged": np.sum(~converged, axis=1) + ~status["converged"]}
+curves = {
+    "kl": shared | {"y": divergences.mean(axis=1), "each": divergences},
+    "quadrature_error": shared | {"y": changes.mean(axis=1)},
+}
+save_tree(snakemake.output[0], {"curves": curves})

@@ -1,0 +1,26 @@
+"""Bootstrap the log-normal study's errors over its measurements."""
+
+from obsproj.paper.pipeline.job import snakemake
+
+from collections import defaultdict
+
+from obsproj.paper.extensions.bootstrap import intervals, rankings, resample
+from obsproj.paper.labels import label
+from obsproj.paper.streams import stream
+from obsproj.paper.tables import write_rows
+from obsproj.storage import load_tree
+
+settings = snakemake.params.settings
+panels = defaultdict(dict)
+for (kernel, case, method), path in zip(settings["curves"], snakemake.input.errors, strict=True):
+    for panel, curve in load_tree(path)["curves"].items():
+        panels[kernel, case, panel][label(method)] = curve
+
+bands, pairs = [], []
+for key, curves in panels.items():
+    place = dict(zip(("kernel", "case", "panel"), key, strict=True))
+    resampled = resample(curves, settings["resamples"], stream(settings["seed"], "bootstrap", *key))
+    bands += [place | row for row in intervals(curves, resampled)]
+    pairs += [place | row for row in rankings(curves, resampled, settings["parameters"])]
+write_rows(snakemake.output.intervals, bands)
+write_rows(snakemake.output.rankings, pairs)

@@ -1,0 +1,15 @@
+"""Canonical correlation analysis of Y and X: the span of C_Y⁻¹C_AX. It has q columns at most."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from obsproj.methods.problem import Basis, Problem, nested_bases
+
+
+def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:
+    spectrum = problem.spectrum
+    spread = np.hypot(1, spectrum.singular_values)[:, None]
+    correlations = spectrum.signal[:, : problem.moments.parameters] / spread
+    canonical = np.linalg.svd(correlations, full_matrices=False)[0] / spread
+    return nested_bases(spectrum.directions @ np.linalg.qr(canonical)[0], problem, ranks)

@@ -1,0 +1,10 @@
+"""The least expected KL divergence from the full posterior."""
+
+from collections.abc import Sequence
+
+from obsproj.methods.descent import descend
+from obsproj.methods.problem import Basis, Problem
+
+
+def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:
+    return descend(problem, ranks, None)

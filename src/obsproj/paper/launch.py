@@ -1,0 +1,40 @@
+"""``obsproj-paper``: run the packaged workflow in the current folder."""
+
+import os
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+from obsproj.storage import save_text
+
+_HELP = """usage: obsproj-paper [snakemake's options and targets]
+
+Reproduce the paper's figures in the current folder. The settings are copied to config/ on the
+first run, and read from there afterwards.
+
+examples:
+  obsproj-paper -c8
+  obsproj-paper -c8 --configfile config/quick.yaml
+  obsproj-paper -c8 extensions"""
+
+
+def workflow_root() -> Path:
+    """A wheel carries the workflow inside the package; a checkout has it at the top."""
+    bundle = Path(__file__).with_name("bundle")
+    return bundle if bundle.exists() else Path(__file__).parents[3]
+
+
+def main() -> None:
+    arguments = sys.argv[1:] or ["--cores", "all"]
+    if {"-h", "--help"} & set(arguments):
+        print(_HELP)
+        return
+    if not all(map(find_spec, ("snakemake", "skfem", "matplotlib"))):
+        sys.exit("obsproj-paper needs the extra 'paper': in a clone, run pip install '.[paper]'")
+    root = workflow_root()
+    Path("config").mkdir(exist_ok=True)
+    for original in (root / "config").glob("*.yaml"):
+        if not (copy := Path("config", original.name)).exists():
+            save_text(copy, original.read_text(encoding="utf-8"))
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(root / "Snakefile")]
+    os.execv(sys.executable, [*command, *arguments])

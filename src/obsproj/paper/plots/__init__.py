@@ -1,0 +1,1 @@
+"""Each plot module has ``draw(name, inputs)``, which reads saved results and computes nothing."""

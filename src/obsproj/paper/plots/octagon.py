@@ -1,0 +1,82 @@
+"""Maps of the elliptic problem's domain (figures 12 to 14)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
+
+from obsproj.paper.plots.style import new_figure, series_style
+from obsproj.storage import Tree, load_tree
+from obsproj.validation import Array
+
+_CORNERS = [(1, 0), (2, 0), (3, 1), (3, 2), (2, 3), (1, 3), (0, 2), (0, 1)]
+
+
+def draw(name: str, inputs: Mapping[str, str]) -> Figure:
+    points = load_tree(inputs["model"])["points"]
+    if "clusters" in inputs:
+        return _domain(points, load_tree(inputs["clusters"]))
+    if "modes" in inputs:
+        (modes,) = load_tree(inputs["modes"])["matrices"].values()
+        fields = {f"Mode {i + 1}": mode / np.abs(mode).max() for i, mode in enumerate(modes.T)}
+        figure = new_figure(1.45)
+        for axes, (title, mode) in zip(_panels(figure, len(fields)), fields.items(), strict=True):
+            dots = _paint(axes, points, mode, title, vmin=-1, vmax=1)
+        figure.colorbar(dots, ax=figure.axes, label="Normalised value", shrink=0.8, pad=0.02)
+        return figure
+    measurements = load_tree(inputs["measurements"])
+    figure = new_figure(2.7)
+    for axes, (level, y) in zip(
+        _panels(figure, len(measurements)), measurements.items(), strict=True
+    ):
+        dots = _paint(axes, points, y, rf"$\sigma_E$ = {level}")
+        figure.colorbar(dots, ax=axes, location="bottom", label="$y_i$", shrink=0.85)
+    return figure
+
+
+def _domain(points: Array, clusters: Tree) -> Figure:
+    figure = new_figure(2.05)
+    sketch, *centres, everything = _panels(figure, len(clusters) + 2)
+    for index, start in enumerate(_CORNERS):
+        side = np.array([start, _CORNERS[(index + 1) % 8]]).T
+        if index % 2 == 0:
+            (fixed,) = sketch.plot(*side, color="black", linewidth=2.5)
+    for strip in range(3):
+        sketch.text(strip + 0.5, 1.5, rf"$\Omega_{strip + 1}$", ha="center", va="center")
+    sketch.vlines([1, 2], 0, 3, color="0.4", linestyle="--", linewidth=0.7)
+    sketch.set_title("Subdomains")
+    labels = ["Dirichlet side", "Neumann side"]
+    insulated = Line2D([], [], color="black", linewidth=0.6)
+    figure.legend([fixed, insulated], labels, loc="outside lower left", ncols=2)
+    for axes, (count, found) in zip(centres, clusters.items(), strict=True):
+        axes.plot(*points[found["nearest"]].T, **series_style("Centroids") | {"linestyle": ""})
+        axes.set_title(f"{count} centroids")
+    everything.plot(*points.T, ".", color="black", markersize=0.45, mew=0, rasterized=True)
+    everything.set_title(f"{len(points):,} points")
+    return figure
+
+
+def _panels(figure: Figure, count: int) -> list[Axes]:
+    panels = list(figure.subplots(1, count, squeeze=False)[0])
+    for axes in panels:
+        axes.add_patch(Polygon(_CORNERS, fill=False, linewidth=0.6, zorder=3))
+        axes.set(aspect="equal", xlim=(-0.05, 3.05), ylim=(-0.05, 3.05))
+        axes.set_axis_off()
+    return panels
+
+
+def _paint(axes: Axes, points: Array, values: Array, title: str, **limits: Any) -> Any:
+    """The points lie on a grid, so they are the pixels of an image."""
+    steps = round(3 / np.diff(np.unique(points[:, 0].round(9))).min())
+    column, row = np.rint(points * steps / 3).astype(int).T
+    image = np.full((steps + 1, steps + 1), np.nan)
+    image[row, column] = values
+    axes.set_title(title)
+    edges = (-1.5 / steps, 3 + 1.5 / steps)
+    return axes.imshow(
+        image, origin="lower", extent=(*edges, *edges), interpolation="none", **limits
+    )

@@ -1,0 +1,16 @@
+"""A design matrix as a forward model."""
+
+from dataclasses import dataclass
+
+from obsproj.validation import Array
+
+
+@dataclass(frozen=True)
+class Linear:
+    design: Array
+
+    def __call__(self, x: Array) -> Array:
+        return self.design @ x
+
+    def jacobian(self, x: Array) -> Array:
+        return self.design
