@@ -2,10 +2,10 @@
 
 seed: 17
 
-# Rows a job. They change how the work is scattered, never the results.
+# Rows a job. They change how the work is scattered, not the results; smaller ones suit a cluster.
 shards:
   forward_runs: 700
-  measurements: 35
+  measurements: 70
 
 # Your own problem files, for the target `problems`: a path, or {file, name, methods, ranks}.
 problems: []

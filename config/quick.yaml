@@ -7,7 +7,7 @@ lognormal:
   observations: 150
   parameters: 5
   measurements: 6
-  methods: [pca-y, kld, ekld, mi]
+  methods: [pca-y, mi]
   modes: {measurements: 1, starts: 10}
   weak: {ranks: [1, 10, 20], field_rank: 10}
   strong: {ranks: [1, 30, 60], field_rank: 30}
@@ -19,7 +19,7 @@ elliptic:
   shown_clusters: [5, 10]
 
 extensions:
-  rivals: {ranks: [2, 5, 20]}
+  rivals: {methods: [mi, moped], ranks: [2, 5, 20]}
   adapted: {measurements: 2, ranks: [5, 20], starts: 3, samples: 60, laplace_samples: 30}
   true_posterior: {measurements: 3, ranks: [3, 6], clusters: [5, 10], nodes: 21}
   uncertainty: {resamples: 100}

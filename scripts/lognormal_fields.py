@@ -1,24 +1,31 @@
-"""The field at the full and reduced MAP points of the first measurement (figures 9 and 11)."""
+"""The field at the full and reduced MAP points of a typical measurement (figures 9 and 11)."""
 
 from obsproj.paper.pipeline.job import snakemake
 
 import numpy as np
 
+from obsproj.paper.map_errors import gather_minima
 from obsproj.storage import load_tree, save_tree
 
 files, settings = snakemake.input, snakemake.params.settings
-model, full = load_tree(files.model), load_tree(files.full)["minima"]
-fields, converged = {}, {}
-for method, path in zip(settings["methods"], files.reduced, strict=True):
-    maps = load_tree(path)
-    first = maps["bases"]["ranks"].tolist().index(settings["rank"]), 0
-    fields[method] = np.exp(model["design"] @ maps["minima"]["points"][first])
-    converged[method] = maps["minima"]["converged"][first] & full["converged"][0, 0]
+model, full = load_tree(files.model), gather_minima(files.full)
+row = load_tree(files.reduced[0])["bases"]["ranks"].tolist().index(settings["rank"])
+shards = np.reshape(files.reduced, (len(settings["methods"]), -1))
+reduced = dict(zip(settings["methods"], map(gather_minima, shards), strict=True))
+
+# Typical is the median, over measurements, of the summed MAP errors of the methods shown.
+errors = sum(np.linalg.norm(m["points"][row] - full["points"][0], axis=1) for m in reduced.values())
+typical = np.argsort(errors)[len(errors) // 2]
 result = {
     "points": model["points"],
     "rank": settings["rank"],
-    "full": np.exp(model["design"] @ full["points"][0, 0]),
-    "reduced": fields,
-    "converged": converged,
+    "full": np.exp(model["design"] @ full["points"][0, typical]),
+    "reduced": {
+        name: np.exp(model["design"] @ m["points"][row, typical]) for name, m in reduced.items()
+    },
+    "converged": {
+        name: m["converged"][row, typical] & full["converged"][0, typical]
+        for name, m in reduced.items()
+    },
 }
 save_tree(snakemake.output[0], result)

@@ -49,7 +49,7 @@ def laplace(
     """
     if projection is not None and not isinstance(projection, Projection):
         raise ValueError("projection must come from obsproj.project or obsproj.Projection.load")
-    prior = as_prior(prior, projection and len(projection._reduced.prior.mean))
+    prior = as_prior(prior, len(projection._reduced.prior.mean) if projection else None)
     points = prior.mean[None]
     size = run_forward(forward, points).shape[1]
     if as_count(starts, "starts") > 1:

@@ -12,6 +12,7 @@ import autograd.numpy as anp
 import numpy as np
 from scipy.linalg import block_diag, orth, solve_triangular
 
+from obsproj.triangular import stack_on_identity
 from obsproj.validation import Array
 
 
@@ -51,28 +52,34 @@ class Divergence:
     def cost_function(self, free: Any) -> Callable[[Array], Any]:
         """The cost of an orthonormal basis in the coordinates `free`, with all others kept."""
         size = self.linear.shape[1]
-        upper = np.linalg.qr(np.vstack([self.linear, np.eye(size)]), mode="r")
-        # In the parameters `upper` @ ξ, the full posterior has unit covariance.
-        root = solve_triangular(upper, np.eye(size))
-        frozen, linear = self.linear[~free] @ root, self.linear[free] @ root
-        frozen_precision = root.T @ root + frozen.T @ frozen
+        # Roots of the precision with all the coordinates, and with the frozen ones alone.
+        full, frozen = stack_on_identity(self.linear), stack_on_identity(self.linear[~free])
+        # In the parameters `frozen` @ ξ, the reduced precision is I + keptᵀkept.
+        linear = solve_triangular(frozen, self.linear[free].T, trans="T").T
+        full_root = solve_triangular(full, frozen.T, trans="T").T
+        constant = np.square(full_root).sum() - 2 * np.linalg.slogdet(full_root)[1] - size
         variances, shift = self.variances[free, None], self.shift[free]
-        cross = self.linear[free] @ upper.T
-        full_gain, prior_mean = cross / variances, root.T @ self.prior_mean
+        cross = self.linear[free] @ frozen.T
+        full_gain, spread = cross / variances, np.sqrt(variances)
+        prior_mean = solve_triangular(frozen, self.prior_mean, trans="T")
+        full_prior_mean = full_root @ (prior_mean @ full_root)
 
         def cost(subspace: Array) -> Any:
+            # Precise data would swamp the I in that sum, so it is formed as seldom as possible.
             kept = anp.dot(subspace.T, linear)
-            precision = frozen_precision + anp.dot(kept.T, kept)
-            total = anp.trace(precision) - anp.linalg.slogdet(precision)[1] - size
+            gram = anp.dot(kept, kept.T) if len(kept) < size else anp.dot(kept.T, kept)
+            log_determinant = anp.linalg.slogdet(np.eye(len(gram)) + gram)[1]
+            total = constant + anp.sum(anp.dot(kept, full_root) ** 2) - log_determinant
+
             reduced_variance = anp.dot(subspace.T, variances * subspace)
             reduced_gain = anp.linalg.solve(reduced_variance, anp.dot(subspace.T, cross))
             lost_gain = full_gain - anp.dot(subspace, reduced_gain)
             bias = anp.dot(shift, lost_gain)
             if prior_mean.any():
-                bias = bias + prior_mean - anp.linalg.solve(precision, prior_mean)
-            total = total + anp.dot(bias, anp.dot(precision, bias))
-            if self.expected:
-                total = total + anp.sum(anp.dot(lost_gain.T, variances * lost_gain) * precision)
+                precision = np.eye(size) + anp.dot(kept.T, kept)
+                bias = bias + full_prior_mean - anp.linalg.solve(precision, prior_mean)
+            for error in (bias, spread * lost_gain) if self.expected else (bias,):
+                total = total + anp.sum(error**2) + anp.sum(anp.dot(error, kept.T) ** 2)
             return total / 2
 
         return cost

@@ -25,7 +25,7 @@ class Gaussian:
         self.mean: Array = as_finite(mean, "mean", (0, 1)).copy()
         self.cov: Covariance = as_covariance(cov)
         if np.isscalar(cov) or getattr(cov, "ndim", None) == 0:
-            self.cov = Diagonal(np.full(self.mean.size, float(cov)))  # type: ignore[arg-type]
+            self.cov = Diagonal(np.full(self.mean.size, float(cov)))
         elif self.mean.ndim == 0:
             self.mean = np.full(self.cov.size, self.mean)
         elif len(self.mean) != self.cov.size:

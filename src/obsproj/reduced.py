@@ -8,6 +8,7 @@ from scipy.linalg import solve_triangular
 
 from obsproj.covariance.dense import Dense
 from obsproj.gaussian import Gaussian, root_of
+from obsproj.triangular import stack_on_identity
 from obsproj.validation import Array
 
 
@@ -24,7 +25,7 @@ class ReducedModel:
 
     def information_by_rank(self) -> Array:
         """½ log det(VᵀC_Y V) with the first 1, 2, … columns: I(W, X) for a linear model."""
-        return np.cumsum(np.log(np.abs(_stack_on_identity(self.signal.T).diagonal())))
+        return np.cumsum(np.log(np.abs(stack_on_identity(self.signal.T).diagonal())))
 
     @cached_property
     def _solution(self) -> tuple[Array, Dense]:
@@ -49,8 +50,3 @@ class ReducedModel:
         """Given W − m_W = `innovation`."""
         gain, covariance = self._solution
         return Gaussian(self.prior.mean + gain @ innovation, covariance)
-
-
-def _stack_on_identity(matrix: Array) -> Array:
-    """R with RᵀR = I + `matrix`ᵀ`matrix`, without the product that would swamp the I."""
-    return np.linalg.qr(np.vstack([matrix, np.eye(matrix.shape[1])]), mode="r")

@@ -10,6 +10,8 @@ from obsproj.moments.core import FactoredMoments
 from obsproj.tall_svd import multiply, orthonormalise
 from obsproj.validation import EPSILON, Array
 
+_ROUND_OFF = 100 * EPSILON
+
 
 @dataclass(frozen=True)
 class Spectrum:
@@ -51,7 +53,7 @@ def decompose(moments: FactoredMoments, noise: Covariance, keep: int | None = No
         coordinates = coordinates @ moments.mixing
 
     left, values, right = svd(coordinates, full_matrices=False)
-    rank = int(np.sum(values > 10 * EPSILON * values.max(initial=0)))
+    rank = int(np.sum(values > _ROUND_OFF * values.max(initial=0)))
     left, values, right = left[:, :rank], values[:rank], right[:rank]
     # Singular vectors come with arbitrary signs; these depend on neither units nor LAPACK.
     signs = np.sign(right[np.arange(rank), np.abs(right).argmax(axis=1)])

@@ -18,6 +18,7 @@ from obsproj.moments.core import FactoredMoments, linear_moments
 from obsproj.reduced import ReducedModel
 from obsproj.spectrum import Spectrum, decompose
 from obsproj.storage import FilePath, open_versioned, save_tree
+from obsproj.triangular import upper_root
 from obsproj.validation import Array, as_count, as_finite, as_measurement
 
 _FORMAT, _FORMAT_VERSION = "obsproj accumulator", 1
@@ -34,7 +35,7 @@ class Accumulator:
         self.prior = as_prior(prior)
         self.observations = 0
         size = len(self.prior.mean)
-        self._summary = np.zeros((size, size + 1))
+        self._summary: Array = np.zeros((size, size + 1))
 
     def add(self, design: Any, noise: Gaussian, y: Any) -> None:
         """Take in y = `design` X + `noise`, independent of other blocks. NaN is marginalised."""
@@ -97,9 +98,7 @@ class Accumulator:
             return accumulator
 
     def _absorb(self, rows: Array, observations: int) -> None:
-        self._summary = np.linalg.qr(np.vstack([self._summary, rows]), mode="r")[
-            : len(self._summary)
-        ]
+        self._summary = upper_root(np.vstack([self._summary, rows]))[: len(self._summary)]
         self.observations += observations
 
     def _spectrum(self, rank: int | None) -> Spectrum:

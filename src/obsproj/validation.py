@@ -22,7 +22,7 @@ def as_real(value: Any, name: str, ndim: tuple[int, ...]) -> Array:
         if value is None or np.iscomplexobj(value):
             raise TypeError(f"got {'None' if value is None else 'complex numbers'}")
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a regular array of real numbers ({error})") from None
@@ -91,8 +91,8 @@ def require_dense(
     needed = 8 * copies * size**2
     if size > DENSE_LIMIT:
         cause = f"dense matrices are limited to {DENSE_LIMIT} rows"
-    elif needed > _physical_memory():
-        cause = f"this machine has {_physical_memory() / 1e9:.1f} GB"
+    elif needed > physical_memory():
+        cause = f"this machine has {physical_memory() / 1e9:.1f} GB"
     else:
         return
     raise ValueError(
@@ -101,7 +101,7 @@ def require_dense(
     )
 
 
-def _physical_memory() -> float:
+def physical_memory() -> float:
     try:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):  # Windows has no sysconf

@@ -1,9 +1,6 @@
 """The clustering baselines, and the MAP errors of the elliptic problem."""
 
 
-ruleorder: cluster_basis > basis
-
-
 rule kmeans:
     input:
         model="results/elliptic/model.npz",
@@ -94,3 +91,6 @@ rule noisy_measurements:
         settings={"levels": NOISE_LEVELS},
     script:
         "../../scripts/noisy_measurements.py"
+
+
+ruleorder: cluster_basis > basis

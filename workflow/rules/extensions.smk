@@ -106,7 +106,7 @@ rule uncertainty:
 
 rule enkf:
     input:
-        code=code("enkf"),
+        code=code("enkf", "obsproj.methods.mi"),
     output:
         table="results/tables/enkf.csv",
         unconverged="results/unconverged/enkf.csv",

@@ -74,8 +74,12 @@ rule lognormal_errors:
 rule lognormal_fields:
     input:
         model="results/{study}/model.npz",
-        full=measurement_shards("results/{study}/full_maps")[0],
-        reduced=[measurement_shards("results/{study}/paper/maps/" + method)[0] for method in config["lognormal"]["field_methods"]],
+        full=measurement_shards("results/{study}/full_maps"),
+        reduced=[
+            shard
+            for method in config["lognormal"]["field_methods"]
+            for shard in measurement_shards("results/{study}/paper/maps/" + method)
+        ],
         code=code("lognormal_fields"),
     output:
         "results/{study}/fields.npz",

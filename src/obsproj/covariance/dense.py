@@ -15,6 +15,7 @@ from obsproj.covariance.base import (
     symmetry_tolerance,
 )
 from obsproj.storage import Tree
+from obsproj.triangular import upper_root
 from obsproj.validation import Array, as_finite, require_dense
 
 _TILE = 128
@@ -49,7 +50,7 @@ class Dense(RootedCovariance):
     @classmethod
     def from_factor(cls, factor: Array) -> "Dense":
         """F Fᵀ for an F of full row rank, without squaring its condition number."""
-        upper = np.linalg.qr(factor.T, mode="r")
+        upper = upper_root(factor.T)
         return cls(upper.T * np.sign(upper.diagonal()))
 
     def multiply(self, x: Array) -> Array:

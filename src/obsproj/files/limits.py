@@ -2,7 +2,7 @@
 
 from math import prod
 
-from obsproj.validation import _physical_memory, require_dense
+from obsproj.validation import physical_memory, require_dense
 
 _STRUCTURED_FORMS = (
     "give a covariance in a structured form: variances, a sparse Matrix Market file, blocks, "
@@ -13,9 +13,9 @@ _STRUCTURED_FORMS = (
 def require_room(shape: tuple[int, ...], source: str) -> None:
     if len(shape) == 2 and shape[0] == shape[1]:
         require_dense(shape[0], source, advice=_STRUCTURED_FORMS)
-    if (needed := 8 * prod(shape)) > _physical_memory():
+    if (needed := 8 * prod(shape)) > physical_memory():
         raise ValueError(
             f"{source} holds {' × '.join(map(str, shape))} values ({needed / 1e9:.1f} GB of "
-            f"memory), but this machine has {_physical_memory() / 1e9:.1f} GB; use fewer samples, "
+            f"memory), but this machine has {physical_memory() / 1e9:.1f} GB; use fewer samples, "
             f"or {_STRUCTURED_FORMS}"
         )

@@ -9,6 +9,7 @@ from obsproj.covariance.base import require_regular
 from obsproj.covariance.dense import Dense
 from obsproj.gaussian import Gaussian
 from obsproj.moments.core import FactoredMoments
+from obsproj.triangular import upper_root
 from obsproj.validation import Array, as_finite
 
 
@@ -58,7 +59,7 @@ def sample_moments(x: Any, a: Any) -> FactoredMoments:
         mixing = (rotation[:-1] - rotation[-1]) / np.sqrt(count - 1)
         return FactoredMoments(prior, mean, anomalies[:-1].T, mixing)
     linear = rotation.T @ anomalies
-    residual = np.linalg.qr(anomalies - rotation @ linear, mode="r")
+    residual = upper_root(anomalies - rotation @ linear)
     return FactoredMoments(prior, mean, np.vstack([linear, residual]).T / np.sqrt(count - 1))
 
 

@@ -4,12 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from obsproj.storage import Tree
+from obsproj.storage import Tree, load_tree
 
 
 def stack_minima(minima: Sequence[object]) -> Tree:
     """Each field of the minima, with one more leading axis: the rank."""
     return {name: np.array([vars(each)[name] for each in minima]) for name in vars(minima[0])}
+
+
+def gather_minima(paths: Sequence[str]) -> Tree:
+    """Stacked minima, from their shards of measurements."""
+    shards = [load_tree(path)["minima"] for path in paths]
+    return {key: np.concatenate([shard[key] for shard in shards], axis=1) for key in shards[0]}
 
 
 def map_errors(full: Tree, reduced: Tree, status: Tree, suffix: str = "") -> Tree:
@@ -34,7 +40,7 @@ def map_errors(full: Tree, reduced: Tree, status: Tree, suffix: str = "") -> Tre
 
 
 def count_solves(full: Sequence[Tree], reduced: Sequence[Tree]) -> Tree:
-    counts = {}
+    counts: Tree = {}
     for name, minima in (("full", full), ("reduced", reduced)):
         converged = np.concatenate([each["converged"].ravel() for each in minima])
         counts |= {f"{name}_maps": converged.size, f"{name}_maps_unconverged": np.sum(~converged)}

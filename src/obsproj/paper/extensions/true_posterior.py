@@ -29,7 +29,7 @@ class _Grid:
 
 def kl_divergences(
     full: Posteriors, reduced: Sequence[Posteriors], nodes: int
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, np.ndarray]:
     """By reduced model and measurement: the divergence, its change on a grid of half the nodes,
     and whether both MAP solves converged."""
     minima = [posteriors.maximise() for posteriors in (full, *reduced)]

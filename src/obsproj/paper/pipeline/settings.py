@@ -68,7 +68,7 @@ def _with_numbers(value: Any, key: str = "") -> Any:
 
 
 def _problem(entry: str | Config, index: int) -> Config:
-    problem = {"file": entry} if isinstance(entry, str) else dict(entry)
+    problem: Config = {"file": entry} if isinstance(entry, str) else dict(entry)
     try:
         problem["spec"] = read_spec(problem["file"])
     except (ValueError, OSError) as error:
@@ -126,6 +126,9 @@ def _conflicts(config: Config) -> Iterator[tuple[str, str]]:
     for key in ("lognormal.modes.measurements", "extensions.adapted.measurements"):
         if settings[key] > lognormal["measurements"]:
             yield key, f"{settings[key]} is more than lognormal.measurements"
+    adapted = config["extensions"]["adapted"]
+    if adapted["samples"] <= max(*adapted["ranks"], lognormal["parameters"]):
+        yield "extensions.adapted.samples", "must be more than its ranks and lognormal.parameters"
     for case in ("weak", "strong"):
         if lognormal[case]["field_rank"] not in lognormal[case]["ranks"]:
             yield f"lognormal.{case}.field_rank", f"must be one of lognormal.{case}.ranks"

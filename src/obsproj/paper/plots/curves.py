@@ -12,7 +12,14 @@ from obsproj.paper.plots.layouts import LAYOUTS, Panel
 from obsproj.paper.plots.style import new_figure, series_style
 from obsproj.paper.tables import Curves, read_curves
 
-_VARIANTS = {"kl": "KL div.", "ekl": "expected KL div.", "entropy": "entropy error"}
+Style = dict[str, Any]
+
+# For a panel with several: the label, the line and the relative size of the marker.
+_QUANTITIES = {
+    "kl": ("KL div.", "-", 1),
+    "ekl": ("expected KL div.", "--", 1.35),
+    "entropy": ("entropy error", ":", 0.6),
+}
 _MOST_MARKERS = 25
 
 
@@ -27,7 +34,7 @@ def draw(name: str, inputs: Mapping[str, str]) -> Figure:
     columns = min(layout.columns, len(panels))
 
     figure = new_figure(layout.height)
-    legend = {}
+    legend: dict[str, Any] = {}
     for index, panel in enumerate(panels):
         axes = figure.add_subplot(-(-len(panels) // columns), columns, index + 1)
         _draw_panel(axes, panel, curves, unconverged)
@@ -40,7 +47,7 @@ def draw(name: str, inputs: Mapping[str, str]) -> Figure:
             axes.set_xlabel("")
         handles, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
-    wide_labels = max(map(len, legend)) > 12
+    wide_labels = max(map(len, legend)) > 16
     count = 3 if wide_labels else len(legend) if len(legend) <= 7 else 4
     order = list(legend)
     if wide_labels:  # a legend fills by columns; this puts each method on a row of its own
@@ -53,23 +60,12 @@ def draw(name: str, inputs: Mapping[str, str]) -> Figure:
 def _draw_panel(axes: Axes, panel: Panel, curves: Curves, unconverged: Curves) -> None:
     keys = panel.keys.split("+")
     methods = list(dict.fromkeys(series for key, series in curves if key in keys))
-    levels = list(dict.fromkeys(level for name in methods if (level := _noise_level(name))))
     for series in methods:
         for key in keys:
             x, y = curves[key, series]
-            style, text = series_style(series), series.replace("estimate", "Error estimate")
-            if level := _noise_level(series):
-                method = series.split()[0]
-                style = series_style(method) | _fill(levels.index(level), series_style(method))
-                text = rf"{method}, $\sigma_E$ = {level}"
-            elif len(keys) > 1:
-                style |= _fill(keys.index(key), style) | {
-                    "linestyle": ("-", "--", ":")[keys.index(key)]
-                }
-                style["markersize"] *= (1, 1.6, 0.7)[keys.index(key)]
-                text = f"{series}, {_VARIANTS[key]}"
+            text, style = _look(series, methods, key, keys)
             every = 1 if not style["linestyle"] else -(-len(x) // _MOST_MARKERS)
-            axes.plot(x, y, label=text[0].upper() + text[1:], markevery=every, **style)
+            axes.plot(x, y, label=text, markevery=every, **style)
             if (failed := unconverged[key, series][1] > 0).any():
                 flag = "includes unconverged solves"
                 axes.plot(x[failed], y[failed], "o", color="red", mfc="none", ms=11, label=flag)
@@ -78,6 +74,8 @@ def _draw_panel(axes: Axes, panel: Panel, curves: Curves, unconverged: Curves) -
     axes.grid(True)
     if panel.ylim:
         axes.set_ylim(panel.ylim)
+    if not panel.log or axes.get_ylim()[1] > 100 * axes.get_ylim()[0]:
+        axes.minorticks_off()
     if panel.log:
         axes.locator_params(axis="x", integer=True)
 
@@ -86,20 +84,25 @@ def _draw_published(axes: Axes, panel: Panel, published: Curves) -> None:
     for (key, series), (x, y) in published.items():
         if key in panel.keys.split("+"):
             scattered = not series_style(series)["linestyle"]
-            look: dict[str, Any] = {"ls": "", "marker": "o", "ms": 6} if scattered else {"lw": 4}
+            look: Style = {"ls": "", "marker": "o", "ms": 6} if scattered else {"lw": 4}
             colour = series_style(series.split()[0])["color"]
             axes.plot(x, y, color=colour, alpha=0.25, zorder=1.9, **look)
     if published:
         axes.plot([], [], color="0.8", lw=4, label="Published")
 
 
-def _noise_level(series: str) -> str:
-    level = series.partition(" ")[2]
-    return level if level[:1].isdigit() else ""
-
-
-def _fill(variant: int, style: dict[str, Any]) -> dict[str, Any]:
-    """Tells one method's curves apart without changing its colour or marker."""
-    fill = ("none", "white", style["color"])[variant % 3]
-    half = {"fillstyle": "left", "mfc": style["color"], "mfcalt": "white"}
-    return half if fill == "white" else {"mfc": fill}
+def _look(series: str, all_series: list[str], key: str, keys: list[str]) -> tuple[str, Style]:
+    """The label and the style. A method's curves share a colour and a marker, but not a fill."""
+    method, _, level = series.partition(" ")
+    style = series_style(method)
+    fills: list[Style] = [{}, {"fillstyle": "left", "mfc": style["color"]}, {"mfc": style["color"]}]
+    if level:
+        levels = [name for name in all_series if name.startswith(f"{method} ")]
+        variant = levels.index(series)
+        style |= fills[variant % 3] | {"linewidth": 0.5 + variant / len(levels)}
+        return rf"{method}, $\sigma_E$ = {level}", style
+    if len(keys) > 1:
+        text, line, size = _QUANTITIES[key]
+        style |= fills[keys.index(key)] | {"linestyle": line}
+        return f"{series}, {text}", style | {"markersize": size * style["markersize"]}
+    return "Error estimate" if series == "estimate" else series[0].upper() + series[1:], style

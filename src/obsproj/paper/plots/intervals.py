@@ -30,6 +30,7 @@ def draw(name: str, inputs: Mapping[str, str]) -> Figure:
         axes.semilogy(x, y, label=series, **style)
         axes.set(title=f"{case.capitalize()}, {_KERNELS[kernel]}", ylabel=_ERRORS[panel])
         axes.grid(True)
+        axes.minorticks_off()
     figure.supxlabel(RANK, fontsize="medium")
     handles, labels = grid[0, 0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 6))

@@ -1,4 +1,7 @@
-"""The panels and axes of each figure of curves. Those of figures 1 to 16 are the paper's."""
+"""The panels and axes of each figure of curves.
+
+Those of figures 1 to 16 are the paper's, but figure 10 reaches lower, to keep a point in view.
+"""
 
 from dataclasses import dataclass
 
@@ -48,7 +51,7 @@ LAYOUTS = {
     "fig06": Layout([Panel("spectrum", r"$\sigma_i / \sigma_1$", (1e-2, 1.1), xlabel="$i$")]),
     "fig07": Layout([Panel("kl+ekl+entropy", "nat", (1e-2, 200))], height=4),
     "fig08": Layout([Panel("map", _MAP, (1e-3, 2)), Panel("hessian", _HESSIAN, (1e-3, 2))], 1, 6),
-    "fig10": Layout([Panel("map", _MAP, (1e-2, 2)), Panel("hessian", _HESSIAN, (1e-3, 2))], 1, 6),
+    "fig10": Layout([Panel("map", _MAP, (5e-3, 2)), Panel("hessian", _HESSIAN, (1e-3, 2))], 1, 6),
     "fig15": _single_measurement(1e-7),
     "fig16": _single_measurement(1e-8),
     "adapted": Layout([Panel("log_density", "Median spread of the log-density error (nat)")]),

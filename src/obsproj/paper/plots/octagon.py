@@ -52,8 +52,9 @@ def _domain(points: Array, clusters: Tree) -> Figure:
     labels = ["Dirichlet side", "Neumann side"]
     insulated = Line2D([], [], color="black", linewidth=0.6)
     figure.legend([fixed, insulated], labels, loc="outside lower left", ncols=2)
+    unjoined: dict[str, Any] = series_style("Centroids") | {"linestyle": ""}
     for axes, (count, found) in zip(centres, clusters.items(), strict=True):
-        axes.plot(*points[found["nearest"]].T, **series_style("Centroids") | {"linestyle": ""})
+        axes.plot(*points[found["nearest"]].T, **unjoined)
         axes.set_title(f"{count} centroids")
     everything.plot(*points.T, ".", color="black", markersize=0.45, mew=0, rasterized=True)
     everything.set_title(f"{len(points):,} points")

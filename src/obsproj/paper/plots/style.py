@@ -68,3 +68,4 @@ def save(figure: Figure, path: FilePath) -> None:
         # Without a date, the same figure is the same file.
         metadata = {"CreationDate": None} if suffix == "pdf" else None
         figure.savefig(file, format=suffix, metadata=metadata)
+    figure.set_layout_engine(None)  # laying out is the slow part, and holds for the next format

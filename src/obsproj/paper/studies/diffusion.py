@@ -49,7 +49,7 @@ class Diffusion:
         ]
 
     def factorise(self, conductivities: Array) -> Any:
-        matrix = sum(k * part for k, part in zip(conductivities, self.stiffness, strict=True))
+        matrix: Any = sum(k * part for k, part in zip(conductivities, self.stiffness, strict=True))
         options = {"SymmetricMode": True}
         return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
 

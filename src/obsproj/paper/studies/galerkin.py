@@ -29,7 +29,7 @@ class Galerkin:
     def from_tree(cls, model: Tree) -> "Galerkin":
         return cls(model["lift"], model["stiffness"], model["load"])
 
-    def _solve(self, x: Array, loads: Array) -> Array:
+    def _solve(self, x: Array, loads: Array) -> Any:
         return np.linalg.solve(np.tensordot(np.exp(x), self.stiffness, axes=1), loads)
 
     def _fluxes(self, x: Array, states: Array) -> Array:

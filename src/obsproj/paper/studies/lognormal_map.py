@@ -17,7 +17,7 @@ class _Whitening:
     def __init__(self, noise: Gaussian, basis: Array | None) -> None:
         self._reduced = basis is not None
         matrix = root_of(noise).root() if basis is None else np.ascontiguousarray(basis)
-        self._matrices = {8: matrix, 4: matrix.astype(np.float32)}
+        self._matrices: dict[int, np.ndarray] = {8: matrix, 4: matrix.astype(np.float32)}
 
     def __call__(self, rows: Array, adjoint: bool = False) -> Array:
         matrix = self._matrices[rows.itemsize]
