@@ -1,0 +1,145 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from reference import LinearProblem, assert_gaussian, random_covariance
+from scipy import sparse
+from scipy.linalg import block_diag
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+import obsproj as op
+
+SIZE = 24
+
+
+def banded(size):
+    return sparse.diags_array([0.3, 1.0, 0.3], offsets=[-1, 0, 1], shape=(size, size))
+
+
+def with_solve(matrix):
+    operator = aslinearoperator(matrix)
+    operator.solve = lambda x: np.linalg.solve(matrix, x)
+    return operator
+
+
+def forms():
+    rng = np.random.default_rng(1)
+    matrix, variances = random_covariance(SIZE, rng), rng.uniform(0.5, 2, SIZE)
+    factor, order = rng.standard_normal((SIZE, 3)), rng.permutation(SIZE)
+    scattered = banded(SIZE).toarray()[np.ix_(order, order)]
+    blocks = [matrix[:10, :10], variances[:8], banded(6)]
+    return {
+        "scalar": (0.7, 0.7 * np.eye(SIZE)),
+        "diagonal": (variances, np.diag(variances)),
+        "dense": (matrix, matrix),
+        "banded": (banded(SIZE), banded(SIZE).toarray()),
+        "sparse": (sparse.csr_matrix(scattered), scattered),
+        "blocks": (
+            op.BlockDiagonal(blocks),
+            block_diag(blocks[0], np.diag(blocks[1]), blocks[2].toarray()),
+        ),
+        "low rank": (
+            op.DiagonalPlusLowRank(variances, factor),
+            np.diag(variances) + factor @ factor.T,
+        ),
+        "operator": (aslinearoperator(matrix), matrix),
+        "operator with solve": (with_solve(matrix), matrix),
+    }
+
+
+@pytest.mark.parametrize("name", forms())
+def test_each_form_acts_as_its_dense_matrix(name):
+    form, matrix = forms()[name]
+    cov, kept = op.Gaussian(np.zeros(SIZE), form).cov, np.array([0, 3, 4, 20, 23])
+    for x in (np.arange(SIZE) - 3.0, np.random.default_rng(0).standard_normal((SIZE, 3))):
+        np.testing.assert_allclose(cov @ x, matrix @ x, atol=1e-12)
+        np.testing.assert_allclose(cov.solve(x), np.linalg.solve(matrix, x), atol=1e-9)
+    np.testing.assert_allclose(cov, matrix, atol=1e-12)
+    np.testing.assert_allclose(cov.restrict(kept), matrix[np.ix_(kept, kept)], atol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["mi", "kld", "ekld", "pca-a", "pca-y", "pca-yn"])
+@pytest.mark.parametrize("name", forms())
+def test_each_form_gives_the_dense_projection(name, method):
+    problem, x = LinearProblem.random(q=3), np.random.default_rng(2).standard_normal((12, 3))
+    sampled = op.Moments.from_samples(x, np.tanh(0.5 * x @ problem.design.T))
+    for moments in (problem.moments, sampled):
+        structured, dense = (
+            op.project(moments, op.Gaussian(0, cov), 2, method=method, y=problem.y)
+            for cov in forms()[name]
+        )
+        assert structured.converged
+        assert_gaussian(structured.posterior(problem.y), dense.posterior(problem.y), 1e-5)
+
+
+def test_many_small_blocks():
+    blocks = np.array([random_covariance(2, np.random.default_rng(seed)) for seed in range(300)])
+    x = np.arange(600.0)
+    np.testing.assert_allclose(
+        op.BlockDiagonal(blocks).solve(x), np.linalg.solve(block_diag(*blocks), x)
+    )
+
+
+@pytest.mark.parametrize("method", ["mi", "kld", "ekld"])
+def test_structured_noise_needs_no_square_array(method):
+    size, rng = 40_000, np.random.default_rng(0)
+    moments = op.Moments.linear(rng.standard_normal((size, 4)), op.Gaussian(0, 1))
+    op.project(moments, op.Gaussian(0, 1), 2, method="ekld")  # imports are not to be counted
+    tracemalloc.start()
+    op.project(moments, op.Gaussian(0, banded(size)), 2, method=method, y=rng.standard_normal(size))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50 * 8 * size
+
+
+def test_a_dense_method_refuses_before_it_allocates():
+    moments = op.Moments.linear(np.ones((100_000, 1)), op.Gaussian(0, 1))
+    with pytest.raises(ValueError, match=r"'pca-y' needs a dense 100000 × 100000 .* 'mi'"):
+        op.project(moments, op.Gaussian(0, banded(100_000)), 1, method="pca-y")
+    with pytest.raises(ValueError, match=r"dense .* structured"):
+        op.Gaussian(0, np.broadcast_to(1.0, (100_000, 100_000)))
+
+
+def test_conjugate_gradients_fail_clearly():
+    spread = np.logspace(0, -14, 3000)
+    operator = LinearOperator((3000, 3000), lambda x: spread * x.ravel(), dtype=float)
+    moments = op.Moments.linear(np.ones((3000, 1)), op.Gaussian(0, 1))
+    with pytest.raises(ValueError, match="conjugate gradients did not converge"):
+        op.project(moments, op.Gaussian(0, operator))
+    operator.diagonal = lambda: spread
+    assert op.project(moments, op.Gaussian(0, operator)).information == pytest.approx(
+        np.log1p(np.sum(1 / spread)) / 2
+    )
+
+
+@pytest.mark.parametrize("convert", [np.array, sparse.csr_array])
+@pytest.mark.parametrize(
+    ("matrix", "cause"),
+    [
+        ([[1, 2], [2, 1]], "indefinite"),
+        ([[1, 1], [1, 1]], "singular"),
+        ([[1, 0], [0, 0]], "singular"),
+        ([[1, 0], [0, -1]], "indefinite"),
+        ([[1, 0.5], [0, 1]], "not symmetric"),
+        ([[1, np.nan], [np.nan, 1]], "NaN"),
+        ([[1, 0, 0], [0, 1, 0]], "square"),
+    ],
+)
+def test_bad_matrices_are_named(convert, matrix, cause):
+    with pytest.raises(ValueError, match=f"cov.*{cause}") as caught:
+        op.Gaussian(0, convert(matrix))
+    assert caught.type is ValueError
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_singular_matrix_is_refused_even_if_round_off_lets_cholesky_through(seed):
+    factor = np.random.default_rng(seed).standard_normal((20, 19))
+    with pytest.raises(ValueError, match="singular"):
+        op.Gaussian(0, factor @ factor.T)
+
+
+def test_an_indefinite_scattered_matrix_is_refused():
+    matrix = sparse.eye_array(50, format="lil")
+    matrix[0, 49] = matrix[49, 0] = 2
+    with pytest.raises(ValueError, match="indefinite"):
+        op.Gaussian(0, matrix)

@@ -1,0 +1,75 @@
+"""A private copy of the project, whose code and settings a test may change."""
+
+import csv
+import os
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).parents[2]
+
+
+@dataclass
+class Project:
+    folder: Path
+
+    @classmethod
+    def copy_to(cls, folder):
+        for part in ("src", "scripts", "workflow", "config", "envs", "resources", "examples"):
+            shutil.copytree(ROOT / part, folder / part)
+        shutil.copy(ROOT / "Snakefile", folder)
+        return cls(folder)
+
+    def start(self, *arguments, config=None, cores=2, **options):
+        (self.folder / "overrides.yaml").write_text(yaml.safe_dump(config or {"seed": 17}))
+        files = ["config/quick.yaml", "overrides.yaml"]
+        command = [
+            sys.executable,
+            "-m",
+            "snakemake",
+            *arguments,
+            f"-c{cores}",
+            "--configfile",
+            *files,
+        ]
+        environment = os.environ | {"PYTHONPATH": str(self.folder / "src")}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        return subprocess.Popen(command, cwd=self.folder, env=environment, **output, **options)
+
+    def run(self, *arguments, succeeds=True, **options):
+        process = self.start(*arguments, **options)
+        output = process.communicate()[0]
+        assert (process.returncode == 0) == succeeds, output[-4000:]
+        return output
+
+    def jobs(self, *arguments, **options):
+        """The jobs of a run, named as their logs are: rule/wildcards."""
+        return set(re.findall(r"log: results/logs/(\S+)\.log", self.run(*arguments, **options)))
+
+    def planned(self, *targets, **options):
+        return self.jobs(*targets, "--dry-run", **options)
+
+    def rows(self, path):
+        return list(csv.DictReader((self.folder / "results" / path).read_text().splitlines()))
+
+    @contextmanager
+    def edited(self, path, addition="\n# edited\n"):
+        file = self.folder / path
+        content, times = file.read_bytes(), file.stat()
+        file.write_bytes(content + addition.encode())
+        try:
+            yield
+        finally:
+            file.write_bytes(content)
+            os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
+
+
+def rules_of(jobs):
+    return {job.split("/")[0] for job in jobs}

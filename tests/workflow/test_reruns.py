@@ -1,0 +1,92 @@
+import shutil
+
+import pytest
+from project import Project, rules_of
+
+DOWNSTREAM = {"table", "solver_counts", "figure", "overlay", "comparison", "provenance"}
+
+
+def computed(jobs):
+    return {job for job in jobs if job.split("/")[0] not in DOWNSTREAM}
+
+
+def test_a_second_run_does_nothing(finished):
+    assert "Nothing to be done" in finished.run("all", "extensions")
+
+
+def test_a_style_change_only_redraws(finished):
+    with finished.edited("src/obsproj/paper/plots/style.py"):
+        jobs = finished.planned()
+    assert rules_of(jobs) == {"figure", "overlay"}
+    assert len(jobs) == 16 + 11
+
+
+def test_the_noise_level_leaves_the_solves_and_the_clusters(finished):
+    jobs = finished.planned(config={"elliptic": {"noise_levels": [0.01, 0.1, 0.3]}})
+    assert rules_of(computed(jobs)) == {"elliptic_errors", "noisy_measurements"}
+
+
+def test_an_added_method_is_all_that_is_computed(finished):
+    jobs = computed(finished.planned(config={"lognormal": {"methods": ["pca-y", "mi", "ekld"]}}))
+    assert rules_of(jobs) == {"basis", "reduced_maps", "lognormal_errors"}
+    assert all("/ekld" in job for job in jobs)
+
+
+def test_a_new_method_is_one_file_and_one_config_entry(finished):
+    methods = finished.folder / "src/obsproj/methods"
+    shutil.copy(methods / "sketch.py", methods / "my_idea.py")
+    jobs = finished.planned(
+        config={"regression": {"large": {"methods": ["pca-y", "mi", "my-idea"]}}}
+    )
+    assert computed(jobs) == {
+        f"{rule}/regression-large/paper/my-idea" for rule in ("basis", "gaussian_errors")
+    }
+
+
+def test_swapping_two_settings_is_a_change(finished):
+    jobs = finished.planned(config={"regression": {"noise": {"std": 0.05, "length": 0.6}}})
+    assert "noise/regression-small" in jobs
+    assert all("regression" in job or "/" not in job for job in computed(jobs))
+    assert not {"model", "analytic_moments"} & rules_of(jobs)
+
+
+@pytest.mark.parametrize(
+    ("module", "rules", "marks"),
+    [
+        ("grassmann.py", {"basis", "gaussian_errors"}, ("/kld", "/ekld")),
+        ("criteria.py", {"gaussian_errors"}, ("regression",)),
+        ("paper/studies/elliptic_map.py", {"elliptic_errors"}, ("paper",)),
+        ("streaming.py", set(), ()),
+        ("cli/main.py", set(), ()),
+    ],
+)
+def test_a_code_edit_reruns_its_users_only(finished, module, rules, marks):
+    with finished.edited(f"src/obsproj/{module}"):
+        jobs = computed(finished.planned())
+    assert rules_of(jobs) == rules
+    assert all(any(mark in job for mark in marks) for job in jobs)
+
+
+def test_a_deleted_figure_comes_back_alone(finished):
+    (finished.folder / "figures/fig03_expected_kl.pdf").unlink()
+    assert finished.jobs() == {"figure/fig03_expected_kl"}
+
+
+def test_a_deleted_intermediate_comes_back_alone(finished):
+    path = "results/regression-small/noise.npz"
+    (finished.folder / path).unlink()
+    assert finished.planned() == set()
+    assert finished.jobs(path) == {"noise/regression-small"}
+    assert finished.planned("all", "extensions") == set()
+
+
+def test_nothing_goes_stale_without_snakemakes_records(finished, tmp_path):
+    copy = Project(
+        shutil.copytree(
+            finished.folder, tmp_path / "copy", ignore=shutil.ignore_patterns(".snakemake")
+        )
+    )
+    output = copy.run("--dry-run", config={"seed": 1}, succeeds=False)
+    assert "config key seed" in output
+    with copy.edited("src/obsproj/criteria.py"):
+        assert rules_of(computed(copy.planned())) == {"gaussian_errors"}
