@@ -1,0 +1,26 @@
+"""The paper's problems, built as the workflow builds them."""
+
+from importlib import import_module
+from pathlib import Path
+
+from obsproj.methods.problem import Problem
+from obsproj.paper.pipeline.plan import Plan
+from obsproj.paper.pipeline.settings import load_config
+from obsproj.paper.streams import stream
+from obsproj.spectrum import decompose
+
+ROOT = Path(__file__).parents[1]
+PLAN = Plan(load_config(ROOT, {}), ROOT)
+
+
+def paper_problem(name):
+    """The problem that a method is given, and all the measurements."""
+    study = PLAN.studies[name]
+    module = import_module(study.module)
+    model = module.build_model(**study.model.settings)
+    noise = module.build_noise(model, **study.noise.settings)
+    rng = stream(PLAN.config["seed"], study.stream, "measurements")
+    y = module.measure(model, noise, rng, **study.measurements["measurements"].settings)["y"]
+    moments = module.analytic_moments(model)
+    spectrum = decompose(moments, noise.cov)
+    return Problem(moments, noise, spectrum, rng, y[0], module.forward_model(model)), y
