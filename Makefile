@@ -13,7 +13,7 @@ extensions: setup
 # After a run was killed. Make sure first that none is still going.
 resume: setup
 	.venv/bin/snakemake --unlock
-	.venv/bin/snakemake -c$(CORES) --rerun-incomplete
+	.venv/bin/snakemake -c$(CORES)
 
 test: setup
 	.venv/bin/pytest

@@ -1,4 +1,4 @@
-"""Reproduce Giraldi, Le Maître, Hoteit and Knio, "Optimal projection of observations"."""
+# Reproduce Giraldi, Le Maître, Hoteit and Knio, "Optimal projection of observations".
 
 from snakemake.utils import min_version
 

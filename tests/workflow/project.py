@@ -13,6 +13,7 @@ from pathlib import Path
 import yaml
 
 ROOT = Path(__file__).parents[2]
+PARTS = ("src", "scripts", "workflow", "profiles", "config", "envs", "resources", "examples")
 
 
 @dataclass
@@ -21,7 +22,7 @@ class Project:
 
     @classmethod
     def copy_to(cls, folder):
-        for part in ("src", "scripts", "workflow", "config", "envs", "resources", "examples"):
+        for part in PARTS:
             shutil.copytree(ROOT / part, folder / part)
         shutil.copy(ROOT / "Snakefile", folder)
         return cls(folder)

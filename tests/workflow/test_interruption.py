@@ -10,7 +10,7 @@ OTHER_SHARDS = {"shards": {"forward_runs": 50, "measurements": 3}}
 def resume(project, **options):
     """The documented commands."""
     project.run("--unlock", config=OTHER_SHARDS)
-    return project.start("--rerun-incomplete", config=OTHER_SHARDS, **options)
+    return project.start(config=OTHER_SHARDS, **options)
 
 
 def test_a_disturbed_run_ends_with_the_same_tables(finished, fresh):

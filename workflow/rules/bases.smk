@@ -1,4 +1,4 @@
-"""A basis for each method, and its errors where the posterior is Gaussian."""
+# A basis for each method, and its errors where the posterior is Gaussian.
 
 
 rule spectrum:
@@ -28,7 +28,9 @@ rule basis:
         noise="results/{study}/noise.npz",
         moments=lambda w: estimated(w.study, "moments"),
         spectrum=lambda w: estimated(w.study, "spectrum"),
-        measurements=lambda w: measurements(w) if sources.needs_measurement(method_module(w)) else [],
+        measurements=lambda w: (
+            measurements(w) if sources.needs_measurement(method_module(w)) else []
+        ),
         code=lambda w: code("basis", study(w).module, method_module(w)) + study(w).code,
     output:
         "results/{study}/{sweep}/bases/{method}.npz",
@@ -43,7 +45,11 @@ rule basis:
         mem_mb=1000,
         runtime=10,
     params:
-        settings=lambda w: {"module": study(w).module, "ranks": sweep(w).ranks, "stream": stream(w, "basis", w.method)},
+        settings=lambda w: {
+            "module": study(w).module,
+            "ranks": sweep(w).ranks,
+            "stream": stream(w, "basis", w.method),
+        },
     script:
         "../../scripts/basis.py"
 

@@ -1,8 +1,7 @@
-"""The config, the plan made from it, and what the rules ask of the plan.
-
-Each rule has one parameter, `settings`, holding only what it uses. Snakemake compares parameters
-as a set of values, so with several it would miss two of them being swapped.
-"""
+# The config, the plan made from it, and what the rules ask of the plan.
+#
+# Each rule has one parameter, `settings`, holding only what it uses. Snakemake compares parameters
+# as a set of values, so with several it would miss two of them being swapped.
 
 import csv
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The comparison with the paper, and the record of what made the results."""
+# The comparison with the paper, and the record of what made the results.
 
 
 rule overlay:
@@ -8,7 +8,12 @@ rule overlay:
         published=ROOT / "resources/published/{table}.csv",
         code=code("figure", "obsproj.paper.plots.curves"),
     output:
-        report("figures/comparison/{table}.png", caption="../report/overlay.rst", category="Comparison with the paper", labels={"item": "{table}"}),
+        report(
+            "figures/comparison/{table}.png",
+            caption="../report/overlay.rst",
+            category="Comparison with the paper",
+            labels={"item": "{table}"},
+        ),
     log:
         "results/logs/overlay/{table}.log",
     benchmark:
@@ -37,7 +42,12 @@ rule comparison:
         summary="results/comparison/summary.csv",
         points="results/comparison/points.csv",
         page="results/comparison/README.md",
-        html=report("results/comparison/grades.html", caption="../report/comparison.rst", category="Comparison with the paper", labels={"item": "all grades"}),
+        html=report(
+            "results/comparison/grades.html",
+            caption="../report/comparison.rst",
+            category="Comparison with the paper",
+            labels={"item": "all grades"},
+        ),
     log:
         "results/logs/comparison.log",
     benchmark:
@@ -50,7 +60,9 @@ rule comparison:
         mem_mb=500,
         runtime=5,
     params:
-        settings={"changed": {table: provenance.departures(config, ROOT, table) for table in PUBLISHED}},
+        settings={
+            "changed": {table: provenance.departures(config, ROOT, table) for table in PUBLISHED}
+        },
     script:
         "../../scripts/comparison.py"
 
@@ -59,7 +71,12 @@ rule provenance:
     input:
         code=code("provenance"),
     output:
-        report(provenance.RECORD, caption="../report/provenance.rst", category="Provenance", labels={"item": "config, versions and commit"}),
+        report(
+            provenance.RECORD,
+            caption="../report/provenance.rst",
+            category="Provenance",
+            labels={"item": "config, versions and commit"},
+        ),
     log:
         "results/logs/provenance.log",
     benchmark:

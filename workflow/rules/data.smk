@@ -1,4 +1,4 @@
-"""Each study's model, noise, measurements and moments."""
+# Each study's model, noise, measurements and moments.
 
 
 rule model:
@@ -67,7 +67,9 @@ rule measurements:
         mem_mb=500,
         runtime=5,
     params:
-        settings=lambda w: step_settings(w, study(w).measurements[w.draw].settings, stream=stream(w, w.draw)),
+        settings=lambda w: step_settings(
+            w, study(w).measurements[w.draw].settings, stream=stream(w, w.draw)
+        ),
     script:
         "../../scripts/measurements.py"
 
@@ -112,7 +114,9 @@ rule forward_runs:
         mem_mb=500,
         runtime=10,
     params:
-        settings=lambda w: step_settings(w, study(w).moments, stream=stream(w, "runs", study(w).moments.get("seed", 0))),
+        settings=lambda w: step_settings(
+            w, study(w).moments, stream=stream(w, "runs", study(w).moments.get("seed", 0))
+        ),
     script:
         "../../scripts/forward_runs.py"
 
@@ -120,7 +124,10 @@ rule forward_runs:
 rule estimated_moments:
     input:
         model="results/{study}/model.npz",
-        runs=lambda w: expand("results/{{study}}/{{estimator}}/runs/{shard}.npz", shard=plan.shards(plan.run_count(w.study), "forward_runs")),
+        runs=lambda w: expand(
+            "results/{{study}}/{{estimator}}/runs/{shard}.npz",
+            shard=plan.shards(plan.run_count(w.study), "forward_runs"),
+        ),
         code=code("estimated_moments"),
     output:
         "results/{study}/{estimator}/moments.npz",

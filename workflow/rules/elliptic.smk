@@ -1,4 +1,4 @@
-"""The clustering baselines, and the MAP errors of the elliptic problem."""
+# The clustering baselines, and the MAP errors of the elliptic problem.
 
 
 rule kmeans:

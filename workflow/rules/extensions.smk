@@ -1,10 +1,15 @@
-"""Experiments beyond the paper. The rival methods need no rule of their own."""
+# Experiments beyond the paper. The rival methods need no rule of their own.
 
 
-STRONG = f"results/{plan.lognormal('strong')}"
+ADAPTED_FOLDER = f"results/{plan.lognormal('strong')}/adapted"
 ADAPTED = config["extensions"]["adapted"]
 RIVALS = config["extensions"]["rivals"]["methods"]
-UNCERTAIN = [(kernel, case, method) for kernel in KERNELS for case in CASES for method in config["lognormal"]["methods"]]
+UNCERTAIN = [
+    (kernel, case, method)
+    for kernel in KERNELS
+    for case in CASES
+    for method in config["lognormal"]["methods"]
+]
 
 
 rule adapt:
@@ -27,14 +32,18 @@ rule adapt:
         mem_mb=500,
         runtime=15,
     params:
-        settings=lambda w: {"step": {key: ADAPTED[key] for key in ADAPTED if key != "measurements"}, "methods": RIVALS, "stream": stream(w, "adapted")},
+        settings=lambda w: {
+            "step": {key: ADAPTED[key] for key in ADAPTED if key != "measurements"},
+            "methods": RIVALS,
+            "stream": stream(w, "adapted"),
+        },
     script:
         "../../scripts/adapt.py"
 
 
 rule adapted_tables:
     input:
-        shards=measurement_shards(STRONG + "/adapted", ADAPTED["measurements"]),
+        shards=measurement_shards(ADAPTED_FOLDER, ADAPTED["measurements"]),
         code=code("adapted_tables"),
     output:
         table="results/tables/adapted.csv",
@@ -75,14 +84,20 @@ rule true_kl:
         mem_mb=500,
         runtime=10,
     params:
-        settings={"level": NOISE_LEVELS[-1], "nodes": config["extensions"]["true_posterior"]["nodes"]},
+        settings={
+            "level": NOISE_LEVELS[-1],
+            "nodes": config["extensions"]["true_posterior"]["nodes"],
+        },
     script:
         "../../scripts/true_kl.py"
 
 
 rule uncertainty:
     input:
-        errors=[outputs.errors_file(plan.lognormal(case, kernel), "paper", method) for kernel, case, method in UNCERTAIN],
+        errors=[
+            outputs.errors_file(plan.lognormal(case, kernel), "paper", method)
+            for kernel, case, method in UNCERTAIN
+        ],
         code=code("uncertainty"),
     output:
         intervals="results/tables/uncertainty.csv",
@@ -99,7 +114,12 @@ rule uncertainty:
         mem_mb=500,
         runtime=5,
     params:
-        settings={"curves": UNCERTAIN, "seed": config["seed"], "parameters": config["lognormal"]["parameters"], **config["extensions"]["uncertainty"]},
+        settings={
+            "curves": UNCERTAIN,
+            "seed": config["seed"],
+            "parameters": config["lognormal"]["parameters"],
+            **config["extensions"]["uncertainty"],
+        },
     script:
         "../../scripts/uncertainty.py"
 

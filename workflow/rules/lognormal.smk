@@ -1,4 +1,4 @@
-"""MAP points of the log-normal field, scattered over measurements and gathered."""
+# MAP points of the log-normal field, scattered over measurements and gathered.
 
 
 rule full_maps:
@@ -78,7 +78,7 @@ rule lognormal_fields:
         reduced=[
             shard
             for method in config["lognormal"]["field_methods"]
-            for shard in measurement_shards("results/{study}/paper/maps/" + method)
+            for shard in measurement_shards(f"results/{{study}}/paper/maps/{method}")
         ],
         code=code("lognormal_fields"),
     output:
@@ -120,14 +120,23 @@ rule lognormal_modes:
         mem_mb=500,
         runtime=5,
     params:
-        settings=lambda w: {"case": lognormal_case(w), "rank": field_rank(w), "starts": config["lognormal"]["modes"]["starts"], "stream": stream(w, "starts", w.measurement)},
+        settings=lambda w: {
+            "case": lognormal_case(w),
+            "rank": field_rank(w),
+            "starts": config["lognormal"]["modes"]["starts"],
+            "stream": stream(w, "starts", w.measurement),
+        },
     script:
         "../../scripts/lognormal_modes.py"
 
 
 rule modes_table:
     input:
-        tables=expand("results/{study}/modes/{measurement}.csv", study=[plan.lognormal(case) for case in CASES], measurement=range(config["lognormal"]["modes"]["measurements"])),
+        tables=expand(
+            "results/{study}/modes/{measurement}.csv",
+            study=[plan.lognormal(case) for case in CASES],
+            measurement=range(config["lognormal"]["modes"]["measurements"]),
+        ),
         code=code("join_tables"),
     output:
         "results/tables/modes.csv",

@@ -1,4 +1,4 @@
-"""Tables from results, and figures from tables."""
+# Tables from results, and figures from tables.
 
 
 rule table:
@@ -29,7 +29,9 @@ rule table:
 
 rule solver_counts:
     input:
-        errors=lambda w: errors_behind(["rivals", "true_posterior"] if w.counts == "extension_solvers" else PUBLISHED),
+        errors=lambda w: errors_behind(
+            ["rivals", "true_posterior"] if w.counts == "extension_solvers" else PUBLISHED
+        ),
         code=code("solver_counts"),
     output:
         "results/tables/{counts}.csv",
@@ -56,7 +58,12 @@ rule figure:
         code=lambda w: code("figure", plot_module(w)),
     output:
         "figures/{figure}.pdf",
-        report("figures/{figure}.png", caption="../report/figure.rst", category=lambda w: FIGURES[w.figure].category, labels=figure_labels),
+        report(
+            "figures/{figure}.png",
+            caption="../report/figure.rst",
+            category=lambda w: FIGURES[w.figure].category,
+            labels=figure_labels,
+        ),
     log:
         "results/logs/figure/{figure}.log",
     benchmark:

@@ -1,4 +1,4 @@
-"""What figures 1, 4 and 6 need beyond bases and their errors."""
+# What figures 1, 4 and 6 need beyond bases and their errors.
 
 
 rule regression_fit:

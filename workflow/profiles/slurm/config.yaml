@@ -3,4 +3,3 @@ executor: slurm
 jobs: 50
 local-cores: 2 # for the trivial rules, which stay on the login node
 latency-wait: 60
-rerun-incomplete: true
