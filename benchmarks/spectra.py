@@ -47,7 +47,8 @@ def _tall_case(left, right, std, condition):
         return np.linalg.norm(found * np.sign(np.sum(found * left, axis=0)) - left, axis=0).max()
 
     our_error, their_error = error(std[:, None] * ours.result.basis), error(vectors)
-    assert our_error <= max(2 * their_error, 1e-13), (our_error, their_error)
+    # The Gram iteration stops at a condition number of 1e4, which is 1e-12 in double precision.
+    assert our_error <= max(2 * their_error, 1e-12), (our_error, their_error)
     check = f"error {our_error:.0e}, SVD's {their_error:.0e}"
     check += f"; allocates {ours.megabytes * 1e6 / design.nbytes:.1f} designs"
     work = f"MI, diagonal noise, n = 10⁶, condition {condition:.0e}"

@@ -10,6 +10,7 @@ from obsproj.full_model import FullModel
 from obsproj.gaussian import Gaussian, sized
 from obsproj.methods.problem import Basis, Problem, load_method
 from obsproj.moments.core import FactoredMoments
+from obsproj.products import product
 from obsproj.projection import Projection
 from obsproj.reduced import ReducedModel
 from obsproj.spectrum import decompose
@@ -64,7 +65,11 @@ def posterior(moments: FactoredMoments, noise: Gaussian, y: Any) -> Gaussian:
 
 def assemble(problem: Problem, basis: Basis, method: str) -> Projection:
     moments, noise, matrix = problem.moments, problem.noise, basis.matrix
-    reduced = ReducedModel(moments.prior, moments.projected_factor(matrix))
+    if method == "mi":  # the spectrum has VᵀF already, and the columns beyond it see no signal
+        signal = np.pad(problem.spectrum.signal, ((0, matrix.shape[1]), (0, 0)))[: matrix.shape[1]]
+    else:
+        signal = moments.projected_factor(matrix)
+    reduced = ReducedModel(moments.prior, signal)
     total = problem.spectrum.information
     kept = reduced.information_by_rank() / total if total else np.ones(matrix.shape[1])
     return Projection(
@@ -75,8 +80,8 @@ def assemble(problem: Problem, basis: Basis, method: str) -> Projection:
         basis.converged,
         basis.stop_reason,
         reduced,
-        moments.mean @ matrix,
-        noise.mean @ matrix,
+        product(matrix.T, moments.mean),
+        product(matrix.T, noise.mean),
         FullModel(moments, noise),
     )
 

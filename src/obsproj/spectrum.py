@@ -7,6 +7,7 @@ from scipy.linalg import svd
 
 from obsproj.covariance.base import Covariance, RootedCovariance
 from obsproj.moments.core import FactoredMoments
+from obsproj.products import gram, product
 from obsproj.tall_svd import multiply, orthonormalise
 from obsproj.validation import EPSILON, Array
 
@@ -47,10 +48,10 @@ def decompose(moments: FactoredMoments, noise: Covariance, keep: int | None = No
         # Nearly square: Gram matrices would save nothing over LAPACK.
         transform, coordinates = None, columns
     else:
-        gram = (lambda white: white.T @ white) if rooted else noise.gram
-        columns, transform, coordinates = orthonormalise(columns, gram, overwrite=rooted)
+        inner = gram if rooted else noise.gram
+        columns, transform, coordinates = orthonormalise(columns, inner, overwrite=rooted)
     if moments.mixing is not None:
-        coordinates = coordinates @ moments.mixing
+        coordinates = product(coordinates, moments.mixing)
 
     left, values, right = svd(coordinates, full_matrices=False)
     rank = int(np.sum(values > _ROUND_OFF * values.max(initial=0)))
@@ -59,7 +60,7 @@ def decompose(moments: FactoredMoments, noise: Covariance, keep: int | None = No
     signs = np.sign(right[np.arange(rank), np.abs(right).argmax(axis=1)])
     directions = (left * signs)[:, :keep]
     if transform is not None:
-        directions = multiply(columns, transform @ directions, overwrite=rooted)
+        directions = multiply(columns, product(transform, directions), overwrite=rooted)
     if isinstance(noise, RootedCovariance):
         directions = noise.whiten_adjoint(directions, overwrite=True)
     else:

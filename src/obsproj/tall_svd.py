@@ -2,18 +2,21 @@
 
 One Gram matrix loses the singular values under √ε σ₁. So the columns are rotated and rescaled by
 its eigenvectors, which divides their condition number by up to 1/√ε, and the step is repeated
-until the Gram matrix is well conditioned. The result is as accurate as LAPACK's.
+until the Gram matrix is well conditioned. The result is as accurate as LAPACK's, or
+1e-12 if that is larger.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import eigh
 
+from obsproj.products import product
 from obsproj.validation import EPSILON, Array
 
 _WELL_CONDITIONED = 1e-4
 _MOST_PASSES = 8
-_BLOCK_ENTRIES = 2**18
+_BLOCK_ENTRIES = 2**16
 
 
 def orthonormalise(
@@ -33,13 +36,13 @@ def orthonormalise(
         if not kept.any():
             return columns, np.zeros((len(kept), 0)), coordinates[:0]
         norms = norms[kept]
-        values, vectors = np.linalg.eigh(products[np.ix_(kept, kept)] / np.outer(norms, norms))
+        values, vectors = eigh(products[np.ix_(kept, kept)] / np.outer(norms, norms), driver="evd")
         if values[0] < -1e-4 * np.abs(values).max():
             break
         lengths = np.sqrt(np.maximum(np.abs(values), EPSILON * values[-1]))
         transform = np.zeros((len(kept), len(norms)))
         transform[kept] = vectors / lengths / norms[:, None]
-        coordinates = (vectors * lengths * norms[:, None]).T @ coordinates[kept]
+        coordinates = product((vectors * lengths * norms[:, None]).T, coordinates[kept])
         if values[0] > _WELL_CONDITIONED * values[-1]:
             return columns, transform, coordinates
         columns, overwrite = multiply(columns, transform, overwrite), True
@@ -52,10 +55,9 @@ def orthonormalise(
 def multiply(tall: Array, small: Array, overwrite: bool) -> Array:
     """`tall @ small`, in the memory of `tall` if that is allowed and the shape is the same."""
     if not overwrite or small.shape[0] != small.shape[1]:
-        # The transposed product keeps a column-major operand column-major, which is quicker.
-        return (small.T @ tall.T).T if tall.flags.f_contiguous else tall @ small
+        return product(tall, small)
     step = max(_BLOCK_ENTRIES // tall.shape[1], 1)
     for start in range(0, len(tall), step):
         rows = tall[start : start + step]
-        rows[:] = (small.T @ rows.T).T if tall.flags.f_contiguous else rows @ small
+        rows[:] = product(np.asfortranarray(rows) if tall.flags.f_contiguous else rows, small)
     return tall

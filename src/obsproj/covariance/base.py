@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from obsproj.products import gram, product
 from obsproj.storage import Tree
 from obsproj.validation import EPSILON, Array, require_dense
 
@@ -39,7 +40,7 @@ class Covariance(ABC):
 
     def gram(self, x: Array) -> Array:
         """xᵀ C⁻¹ x."""
-        return x.T @ self.solve(x)
+        return product(x.T, self.solve(x))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -84,8 +85,7 @@ class RootedCovariance(Covariance):
         return self.whiten_adjoint(self.whiten(x), overwrite=True)
 
     def gram(self, x: Array) -> Array:
-        white = self.whiten(x)
-        return white.T @ white
+        return gram(self.whiten(x))
 
 
 def by_row(values: Array, x: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from obsproj.covariance.base import Indices
 from obsproj.gaussian import Gaussian, as_prior, gaussian_from_tree, gaussian_to_tree, root_of
+from obsproj.products import product
 from obsproj.storage import Tree
 from obsproj.validation import Array, as_finite
 
@@ -44,10 +45,10 @@ class FactoredMoments:
 
     def projected_factor(self, basis: Array) -> Array:
         """VᵀF."""
-        return self._mix(basis.T @ self.columns)
+        return self._mix(product(basis.T, self.columns))
 
     def _mix(self, columns: Array) -> Array:
-        return columns if self.mixing is None else columns @ self.mixing
+        return columns if self.mixing is None else product(columns, self.mixing)
 
     def restrict(self, kept: Indices) -> Self:
         return replace(self, mean=self.mean[kept], columns=self.columns[kept])
@@ -60,7 +61,7 @@ def linear_moments(design: Any, prior: Gaussian) -> FactoredMoments:
     matrix = as_finite(design, "design", (1, 2))
     matrix = matrix.reshape(len(matrix), -1)
     prior = as_prior(prior, matrix.shape[1])
-    return FactoredMoments(prior, matrix @ prior.mean, matrix, root_of(prior).root())
+    return FactoredMoments(prior, product(matrix, prior.mean), matrix, root_of(prior).root())
 
 
 def lift_moments(moments: FactoredMoments, lift: Array) -> FactoredMoments:

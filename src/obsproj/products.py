@@ -1,0 +1,35 @@
+"""Matrix products by SciPy's BLAS, for use between SciPy's factorisations.
+
+NumPy's and SciPy's wheels each carry their own BLAS, whose threads spin after a call. Alternating
+between the two leaves them fighting for the cores, which doubles the time of a dense problem.
+"""
+
+import numpy as np
+from scipy.linalg import blas
+
+from obsproj.validation import Array
+
+
+def product(left: Array, right: Array) -> Array:
+    """`left @ right`, laid out as `left` is. `right` may be a vector."""
+    if not (left.size and right.size):
+        return left @ right
+    if right.ndim == 1:
+        matrix, transposed = _column_major(left)
+        return blas.dgemv(1.0, matrix, right, trans=transposed)
+    by_rows = not left.flags.f_contiguous
+    operands = (right.T, left.T) if by_rows else (left, right)
+    (a, trans_a), (b, trans_b) = map(_column_major, operands)
+    result = blas.dgemm(1.0, a, b, trans_a=trans_a, trans_b=trans_b)
+    return result.T if by_rows else result
+
+
+def gram(columns: Array) -> Array:
+    """`columns.T @ columns`."""
+    matrix, transposed = _column_major(columns)
+    upper = blas.dsyrk(1.0, matrix, trans=not transposed)
+    return upper + np.triu(upper, 1).T
+
+
+def _column_major(matrix: Array) -> tuple[Array, bool]:
+    return (matrix, False) if matrix.flags.f_contiguous else (matrix.T, True)
