@@ -27,7 +27,7 @@ def reduced_maps():
             return (anp.sum(residual**2) + anp.sum((x / prior.std) ** 2)) / 2
 
         derivatives = {"jac": autograd.grad(cost), "hess": autograd.hessian(cost)}
-        return minimize(cost, start, method="trust-exact", **derivatives).x
+        return minimize(cost, start, method="trust-exact", tol=1e-7, **derivatives).x
 
     points, seconds = timed(lambda: np.array([baseline(y, prior.mean) for y in measurements]))
     assert ours.result.converged.all()

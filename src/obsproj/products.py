@@ -4,10 +4,14 @@ NumPy's and SciPy's wheels each carry their own BLAS, whose threads spin after a
 between the two leaves them fighting for the cores, which doubles the time of a dense problem.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg import blas
 
 from obsproj.validation import Array
+
+_BLOCK_ENTRIES = 2**16
 
 
 def product(left: Array, right: Array) -> Array:
@@ -27,8 +31,14 @@ def product(left: Array, right: Array) -> Array:
 def gram(columns: Array) -> Array:
     """`columns.T @ columns`."""
     matrix, transposed = _column_major(columns)
-    upper = blas.dsyrk(1.0, matrix, trans=not transposed)
-    return upper + np.triu(upper, 1).T
+    lower = blas.dsyrk(1.0, matrix, trans=not transposed, lower=True)
+    return lower + np.tril(lower, -1).T
+
+
+def row_blocks(tall: Array) -> Iterator[slice]:
+    """Blocks that fit in cache, unless that would make them too short for an efficient product."""
+    step = max(_BLOCK_ENTRIES // tall.shape[1], 8 * tall.shape[1])
+    return (slice(start, start + step) for start in range(0, len(tall), step))
 
 
 def _column_major(matrix: Array) -> tuple[Array, bool]:

@@ -1,11 +1,13 @@
 """The generalised eigenproblem C_A v = ν C_E v, as an SVD of the factor of C_A."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import svd
 
 from obsproj.covariance.base import Covariance, RootedCovariance
+from obsproj.covariance.dense import Dense
 from obsproj.moments.core import FactoredMoments
 from obsproj.products import gram, product
 from obsproj.tall_svd import multiply, orthonormalise
@@ -40,29 +42,31 @@ class Spectrum:
 
 def decompose(moments: FactoredMoments, noise: Covariance, keep: int | None = None) -> Spectrum:
     """The whole spectrum, with its first `keep` directions."""
-    rooted = isinstance(noise, RootedCovariance)
-    columns = moments.columns
-    if isinstance(noise, RootedCovariance):
-        columns = noise.whiten(columns)
-    if rooted and len(columns) < 4 * columns.shape[1]:
-        # Nearly square: Gram matrices would save nothing over LAPACK.
-        transform, coordinates = None, columns
-    else:
-        inner = gram if rooted else noise.gram
-        columns, transform, coordinates = orthonormalise(columns, inner, overwrite=rooted)
+    coordinates, to_directions = _white_coordinates(moments.columns, noise)
     if moments.mixing is not None:
         coordinates = product(coordinates, moments.mixing)
-
     left, values, right = svd(coordinates, full_matrices=False)
     rank = int(np.sum(values > _ROUND_OFF * values.max(initial=0)))
     left, values, right = left[:, :rank], values[:rank], right[:rank]
     # Singular vectors come with arbitrary signs; these depend on neither units nor LAPACK.
     signs = np.sign(right[np.arange(rank), np.abs(right).argmax(axis=1)])
-    directions = (left * signs)[:, :keep]
-    if transform is not None:
-        directions = multiply(columns, product(transform, directions), overwrite=rooted)
-    if isinstance(noise, RootedCovariance):
-        directions = noise.whiten_adjoint(directions, overwrite=True)
-    else:
-        directions = noise.solve(directions)
+    directions = to_directions((left * signs)[:, :keep])
     return Spectrum(directions, values, (values * signs)[:, None] * right)
+
+
+def _white_coordinates(columns: Array, noise: Covariance) -> tuple[Array, Callable[[Array], Array]]:
+    """Vᵀ`columns` for a normalised V that loses nothing of them, and the product with that V."""
+    if isinstance(noise, RootedCovariance) and len(columns) < 4 * columns.shape[1]:
+        # Nearly square: Gram matrices would save nothing over LAPACK.
+        return noise.whiten(columns), noise.whiten_adjoint
+    if isinstance(noise, Dense):
+        # Whitening once is cheaper than a solve for each Gram matrix, and loses fewer digits.
+        white, transform, coordinates = orthonormalise(noise.whiten(columns), gram, overwrite=True)
+        return coordinates, lambda x: noise.whiten_adjoint(product(white, product(transform, x)))
+    turned, transform, coordinates = orthonormalise(columns, noise.gram, overwrite=False)
+
+    def to_directions(x: Array) -> Array:
+        coloured = multiply(turned, product(transform, x), overwrite=turned is not columns)
+        return noise.solve_in_place(coloured)
+
+    return coordinates, to_directions

@@ -11,12 +11,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh
 
-from obsproj.products import product
+from obsproj.products import product, row_blocks
 from obsproj.validation import EPSILON, Array
 
 _WELL_CONDITIONED = 1e-4
 _MOST_PASSES = 8
-_BLOCK_ENTRIES = 2**16
 
 
 def orthonormalise(
@@ -56,8 +55,7 @@ def multiply(tall: Array, small: Array, overwrite: bool) -> Array:
     """`tall @ small`, in the memory of `tall` if that is allowed and the shape is the same."""
     if not overwrite or small.shape[0] != small.shape[1]:
         return product(tall, small)
-    step = max(_BLOCK_ENTRIES // tall.shape[1], 1)
-    for start in range(0, len(tall), step):
-        rows = tall[start : start + step]
+    for block in row_blocks(tall):
+        rows = tall[block]
         rows[:] = product(np.asfortranarray(rows) if tall.flags.f_contiguous else rows, small)
     return tall

@@ -38,6 +38,10 @@ class Covariance(ABC):
     def to_tree(self) -> Tree | None:
         """The arrays that `covariance_from_tree` rebuilds this from, if there are any."""
 
+    def solve_in_place(self, x: Array) -> Array:
+        """C⁻¹ x, for an `x` that may be overwritten."""
+        return self.solve(x)
+
     def gram(self, x: Array) -> Array:
         """xᵀ C⁻¹ x."""
         return product(x.T, self.solve(x))
@@ -68,7 +72,7 @@ class RootedCovariance(Covariance):
         """L⁻¹ x, as a new array."""
 
     @abstractmethod
-    def whiten_adjoint(self, x: Array, overwrite: bool = False) -> Array:
+    def whiten_adjoint(self, x: Array) -> Array:
         """L⁻ᵀ x."""
 
     @abstractmethod
@@ -82,7 +86,7 @@ class RootedCovariance(Covariance):
         return self.colour(np.eye(self.size))
 
     def solve(self, x: Array) -> Array:
-        return self.whiten_adjoint(self.whiten(x), overwrite=True)
+        return self.whiten_adjoint(self.whiten(x))
 
     def gram(self, x: Array) -> Array:
         return gram(self.whiten(x))

@@ -59,10 +59,8 @@ class Dense(RootedCovariance):
     def whiten(self, x: Array) -> Array:
         return solve_triangular(self._lower, x, lower=True, check_finite=False)
 
-    def whiten_adjoint(self, x: Array, overwrite: bool = False) -> Array:
-        return solve_triangular(
-            self._lower, x, lower=True, trans="T", overwrite_b=overwrite, check_finite=False
-        )
+    def whiten_adjoint(self, x: Array) -> Array:
+        return solve_triangular(self._lower, x, lower=True, trans="T", check_finite=False)
 
     def colour(self, x: Array) -> Array:
         return self._times_root(x, transposed=False)

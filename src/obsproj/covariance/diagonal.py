@@ -3,6 +3,7 @@
 import numpy as np
 
 from obsproj.covariance.base import Indices, RootedCovariance, by_row, positive_variances
+from obsproj.products import gram, row_blocks
 from obsproj.storage import Tree
 from obsproj.validation import Array
 
@@ -19,8 +20,18 @@ class Diagonal(RootedCovariance):
     def whiten(self, x: Array) -> Array:
         return x / by_row(self._std, x)
 
-    def whiten_adjoint(self, x: Array, overwrite: bool = False) -> Array:
-        return np.divide(x, by_row(self._std, x), out=x if overwrite else None)
+    def whiten_adjoint(self, x: Array) -> Array:
+        return self.whiten(x)
+
+    def solve_in_place(self, x: Array) -> Array:
+        return np.divide(x, by_row(self.variances, x), out=x)
+
+    def gram(self, x: Array) -> Array:
+        # Block by block, the whitened rows stay in cache and are never all held.
+        total = np.zeros((x.shape[1], x.shape[1]))
+        for rows in row_blocks(x):
+            total += gram(x[rows] / self._std[rows, None])
+        return total
 
     def colour(self, x: Array) -> Array:
         return x * by_row(self._std, x)

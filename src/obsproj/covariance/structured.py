@@ -93,7 +93,7 @@ class DiagonalPlusLowRank(Covariance):
     def solve(self, x: Array) -> Array:
         white = self._diagonal.whiten(x)
         white -= self._directions @ (by_row(self._shrinkage, x) * (self._directions.T @ white))
-        return self._diagonal.whiten_adjoint(white, overwrite=True)
+        return self._diagonal.whiten_adjoint(white)
 
     def scale(self) -> Array:
         return np.sqrt(self._diagonal.variances + np.square(self._factor).sum(axis=1))
