@@ -42,6 +42,14 @@ def test_a_misspelt_key_stops_the_run_before_any_job(fresh):
     assert not (fresh.folder / "results").exists()
 
 
+def test_a_key_deleted_from_the_defaults_is_named(fresh, monkeypatch):
+    monkeypatch.chdir(fresh.folder)
+    file = fresh.folder / "config/config.yaml"
+    file.write_text(file.read_text().replace("    field_rank: 60\n", ""))
+    with pytest.raises(ValueError, match=r"lognormal\.weak.*field_rank"):
+        load_config(fresh.folder, {})
+
+
 def test_numbers_that_snakemake_reads_as_text():
     config = load_config(ROOT, yaml.safe_load("{elliptic: {noise_levels: [1e-2], cells: '8'}}"))
     assert (config["elliptic"]["noise_levels"], config["elliptic"]["cells"]) == ([0.01], 8)

@@ -7,6 +7,7 @@ import scipy
 from project import ROOT, rules_of
 
 from obsproj.paper.tables import read_curves
+from obsproj.storage import load_tree
 
 
 def test_the_quick_config_runs_every_rule(finished):
@@ -66,6 +67,25 @@ def test_provenance_and_report(finished):
 
 def test_lint_is_clean(fresh):
     assert "Congratulations" in fresh.run("--lint")
+
+
+def test_monte_carlo_moments_give_nearly_the_same_errors(finished, fresh):
+    sampled = {"moments": {"estimator": "monte-carlo", "samples": 3000}}
+    config = dict.fromkeys(["regression", "lognormal", "elliptic"], sampled)
+    curves = {
+        "regression-small": "ekl",
+        "lognormal-weak-fitted": "hessian",
+        "elliptic": "hessian 0.5",
+    }
+    files = [f"results/{study}/paper/errors/mi.npz" for study in curves]
+    jobs = fresh.jobs(*files, config=config | {"shards": {"forward_runs": 2000}})
+    assert sum(job.startswith("forward_runs/") for job in jobs) == 6
+    for file, curve in zip(files, curves.values(), strict=True):
+        ours, exact = (
+            load_tree(run.folder / file)["curves"][curve]["y"] for run in (fresh, finished)
+        )
+        assert not np.array_equal(ours, exact)
+        np.testing.assert_allclose(ours[:3], exact[:3], rtol=0.3)
 
 
 def test_a_users_problems_run_without_the_papers_studies(fresh):

@@ -1,5 +1,5 @@
 $schema: https://json-schema.org/draft/2020-12/schema
-description: The workflow's settings. Defaults are merged in first, so no key is ever absent.
+description: The workflow's settings. An object with no `required` list needs all its keys.
 
 $defs:
   count: {type: integer, minimum: 1}

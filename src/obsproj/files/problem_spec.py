@@ -61,15 +61,16 @@ def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def referenced_files(path: str | os.PathLike[str]) -> list[Path]:
     """The data files and the model's source file, each once."""
-    return list(dict.fromkeys(_files(read_spec(path))))
+    return list(dict.fromkeys(files_in(read_spec(path))))
 
 
-def _files(value: Any) -> Iterator[Path]:
+def files_in(value: Any) -> Iterator[Path]:
+    """The files that a part of a spec names."""
     if isinstance(value, dict) and "file" in value:
         yield Path(value["file"])
     elif isinstance(value, dict | list):
         for part in value.values() if isinstance(value, dict) else value:
-            yield from _files(part)
+            yield from files_in(part)
 
 
 def _forward(value: Any, place: Place) -> dict[str, str]:

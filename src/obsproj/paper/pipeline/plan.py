@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
+from obsproj.files.problem_spec import files_in
 from obsproj.paper.pipeline.settings import Config
 from obsproj.paper.pipeline.sources import code_files
 
@@ -170,7 +170,7 @@ class Plan:
 
         def step(*keys: str) -> Step:
             part = {key: spec[key] for key in keys if key in spec}
-            return Step({"file": problem["file"], "part": part}, _files(part))
+            return Step({"file": problem["file"], "part": part}, [str(f) for f in files_in(part)])
 
         self.studies[name] = Study(
             "problem",
@@ -189,9 +189,3 @@ def _estimator(moments: Config) -> Config:
     """Without the settings of other estimators, whose change must rerun nothing."""
     used = {"monte-carlo": "samples", "polynomial-chaos": "degree"}.get(moments["estimator"])
     return {key: value for key, value in moments.items() if key in ("estimator", used)}
-
-
-def _files(part: Any) -> list[str]:
-    if isinstance(part, dict):
-        return [part["file"]] if "file" in part else _files(list(part.values()))
-    return [file for child in part for file in _files(child)] if isinstance(part, list) else []

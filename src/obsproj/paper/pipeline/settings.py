@@ -22,7 +22,7 @@ def load_config(root: Path, overrides: Config) -> Config:
     config = read_yaml(root / "config/config.yaml")
     if (local := Path("config/config.yaml")).exists():
         config = merge(config, read_yaml(local))
-    schema = read_yaml(root / "workflow/schemas/config.schema.yaml")
+    schema = _requiring_every_key(read_yaml(root / "workflow/schemas/config.schema.yaml"))
     config = _with_numbers(merge(config, overrides))
     if error := best_match(Draft202012Validator(schema).iter_errors(config)):
         raise _bad(".".join(map(str, error.absolute_path)) or "(top level)", error.message)
@@ -47,6 +47,13 @@ def leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
             yield from leaves(child, f"{key}.{name}" if key else name)
     else:
         yield key, value
+
+
+def _requiring_every_key(schema: Any) -> Any:
+    if not isinstance(schema, dict):
+        return schema
+    required = {"required": list(schema["properties"])} if "properties" in schema else {}
+    return required | {key: _requiring_every_key(value) for key, value in schema.items()}
 
 
 def _bad(key: str, complaint: str) -> ValueError:
