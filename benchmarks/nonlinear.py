@@ -72,7 +72,7 @@ def likelihood(full, moments):
     y = full(np.array(PLAN.config["elliptic"]["truth"])) + noise.sample(1, 0)[0]
     projection = op.project(moments, noise, 9)
     reduced = projection.log_likelihood(
-        Surrogate(full.chaos, projection.basis.T @ full.coefficients), y
+        Surrogate(full.chaos, projection.basis.T @ full.coefficients), y, reduced=True
     )
     points = projection.posterior(y).mean + 0.02 * np.random.default_rng(0).standard_normal(
         (200, 3)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from obsproj.covariance.dense import Dense
-from obsproj.forward import Differentiable, Function, differentiate, require_jacobian_shape
+from obsproj.forward import Differentiable, Function, check_supplied_jacobian, differentiate
 from obsproj.full_model import marginal, observed_indices
 from obsproj.gaussian import Gaussian, as_prior, sized
 from obsproj.moments.sampling import run_forward
@@ -56,7 +56,7 @@ def laplace(
         points = np.vstack([points, prior.sample(starts - 1, rng)])
     noise, y = sized(noise, size, "noise"), as_measurement(y, size)
     model = differentiate(forward, prior, jacobian)
-    require_jacobian_shape(model, prior.mean, size)
+    check_supplied_jacobian(model, prior, size)
 
     misfit: Misfit
     if np.isnan(y).any():
@@ -71,8 +71,8 @@ def laplace(
     best = groups[0][0] if groups else min(solves, key=lambda solve: solve.cost)
     if failures := sum(not solve.converged for solve in solves):
         warnings.warn(
-            f"the MAP solve did not converge from {failures} of {starts} starts; check the "
-            "model's derivatives, or try more starts",
+            f"the MAP solve did not converge from {failures} of {starts} starts; try more "
+            f"starts, or check that the model is smooth (derivatives: {model.source})",
             stacklevel=2,
         )
     if len(groups) > 1:

@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from obsproj.differences import Steps, best_step, central
 from obsproj.gaussian import Gaussian
-from obsproj.validation import EPSILON, Array, as_real
+from obsproj.validation import Array, as_real
 
 Function = Callable[[Array], Any]
+
+_AGREEMENT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -27,49 +30,75 @@ def differentiate(
     forward: Function, prior: Gaussian, jacobian: Function | None = None
 ) -> Differentiable:
     """Uses `jacobian`, or the `jacobian` and `curvature` methods of `forward`, where they exist."""
+    function = _guarded(forward, np.size(forward(prior.mean.copy())))
+    steps = Steps(function, prior.std)
 
-    def function(x: Array) -> Array:
-        return np.atleast_1d(np.asarray(forward(x.copy()), dtype=float))
+    def differenced_curvature(slopes: Function, x: Array, weights: Array, step: Array) -> Array:
+        hessian = central(lambda at: weights @ slopes(at), x, step)
+        return (hessian + hessian.T) / 2
 
-    def steps(x: Array, power: float) -> Array:
-        # The prior gives each parameter's scale, unless it is vague, or lost in round-off beside x.
-        scale = np.clip(prior.std, 1e-3 * np.abs(x), np.maximum(np.abs(x), 1))
-        return EPSILON**power * scale
-
-    def differenced_curvature(slopes: Function, power: float) -> Callable[[Array, Array], Array]:
-        def curvature(x: Array, weights: Array) -> Array:
-            hessian = _central_differences(lambda at: weights @ slopes(at), x, steps(x, power))
-            return (hessian + hessian.T) / 2
-
-        return curvature
-
-    supplied = jacobian or getattr(forward, "jacobian", None)
+    supplied = getattr(forward, "jacobian", None) if jacobian is None else jacobian
     if supplied is not None:
-        curvature = getattr(forward, "curvature", differenced_curvature(supplied, 1 / 3))
-        return Differentiable(function, supplied, curvature, "supplied")
+        if not callable(supplied):
+            raise ValueError(f"jacobian is a {type(supplied).__name__}; pass a function of x")
 
-    def differenced(x: Array, power: float = 1 / 3) -> Array:
-        return _central_differences(function, x, steps(x, power))
+        def slopes(x: Array) -> Array:
+            return np.array(as_real(supplied(x.copy()), "the Jacobian", (1, 2)), ndmin=2)
 
+        def curvature(x: Array, weights: Array) -> Array:
+            if hasattr(forward, "curvature"):
+                return forward.curvature(x.copy(), weights)
+            return differenced_curvature(slopes, x, weights, steps.at(x))
+
+        return Differentiable(function, slopes, curvature, "supplied")
+
+    def differenced(x: Array) -> Array:
+        return central(function, x, steps.at(x))
+
+    def twice_differenced(x: Array, weights: Array) -> Array:
+        step = 10 * steps.at(x)  # round-off is divided by the step twice
+        return differenced_curvature(lambda at: central(function, at, step), x, weights, step)
+
+    # Off the mean, where symmetry could hide a missing term.
+    probe = prior.mean + np.minimum(1e3 * steps.at(prior.mean), 0.01 * prior.std)
     automatic = _autograd(forward, function)
-    if _agrees(automatic, differenced, prior):
+    if _agrees(automatic, probe, differenced(probe), steps.errors):
         return automatic
-    curvature = differenced_curvature(lambda x: differenced(x, 1 / 4), 1 / 4)
-    return Differentiable(function, differenced, curvature, "finite differences")
+    return Differentiable(function, differenced, twice_differenced, "finite differences")
 
 
-def require_jacobian_shape(model: Differentiable, x: Array, observations: int) -> None:
-    shape = as_real(model.jacobian(x), "the Jacobian", (2,)).shape
-    if shape != (observations, len(x)):
+def check_supplied_jacobian(model: Differentiable, prior: Gaussian, observations: int) -> None:
+    """Refuses the wrong shape, and warns of a wrong slope along one direction."""
+    if model.source != "supplied":
+        return
+    matrix, expected = model.jacobian(prior.mean), (observations, len(prior.mean))
+    if matrix.shape != expected:
         raise ValueError(
-            f"jacobian returned shape {shape}; return {(observations, len(x))}, "
+            f"jacobian returned shape {matrix.shape}; return {expected}, "
             "one row an observation and one column a parameter"
+        )
+    direction = prior.std * np.cos(1 + np.arange(expected[1]))
+    _, slope, error = best_step(model.function, prior.mean, direction)
+    mismatch = np.linalg.norm(matrix @ direction - slope)
+    if error < _AGREEMENT and mismatch > 10 * _AGREEMENT * np.linalg.norm(slope):
+        warnings.warn(
+            f"jacobian differs from finite differences of forward by "
+            f"{mismatch / np.linalg.norm(slope):.0%} at the prior mean; check it",
+            stacklevel=3,
         )
 
 
-def _central_differences(function: Function, x: Array, steps: Array) -> Array:
-    columns = [function(x + shift) - function(x - shift) for shift in np.diag(steps)]
-    return np.column_stack(columns) / (2 * steps)
+def _guarded(forward: Function, size: int) -> Function:
+    """Copies both ways, since models overwrite their input and reuse their output. A point that
+    the model refuses gives NaN, so that the solver steps back from it."""
+
+    def function(x: Array) -> Array:
+        try:
+            return np.array(forward(x.copy()), dtype=float, ndmin=1)
+        except (ValueError, ArithmeticError):
+            return np.full(size, np.nan)
+
+    return function
 
 
 def _autograd(forward: Function, function: Function) -> Differentiable:
@@ -90,10 +119,8 @@ def _autograd(forward: Function, function: Function) -> Differentiable:
     return Differentiable(function, jacobian, curvature, "autograd")
 
 
-def _agrees(automatic: Differentiable, differenced: Function, prior: Gaussian) -> bool:
+def _agrees(automatic: Differentiable, x: Array, reference: Array, errors: Array) -> bool:
     """Whether autograd can trace the model. It can also miss a part of it without failing."""
-    # Off the mean, where symmetry could hide a missing term.
-    x = prior.mean + 0.01 * np.minimum(prior.std, np.maximum(np.abs(prior.mean), 1))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -101,6 +128,7 @@ def _agrees(automatic: Differentiable, differenced: Function, prior: Gaussian) -
             automatic.curvature(x, np.ones(len(traced)))
     except Exception:  # a black box can fail on autograd's arrays in any way
         return False
-    reference = differenced(x)
-    errors = np.linalg.norm(traced - reference, axis=0)
-    return bool((errors <= 1e-3 * np.linalg.norm(reference, axis=0) + 1e-300).all())
+    mismatches = np.linalg.norm(traced - reference, axis=0)
+    known = errors < 1e-2
+    allowed = (_AGREEMENT + 10 * errors[known]) * np.linalg.norm(reference, axis=0)[known]
+    return bool((mismatches[known] <= allowed).all())

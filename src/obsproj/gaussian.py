@@ -37,7 +37,7 @@ class Gaussian:
     @property
     def std(self) -> Array:
         """The standard deviation of each entry."""
-        return self.cov.scale()
+        return self.cov.std()
 
     def sample(self, count: int, rng: np.random.Generator | int) -> Array:
         """`count` draws, one a row. Structured covariances are made dense for this."""

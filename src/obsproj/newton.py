@@ -89,10 +89,13 @@ class _Objective:
 
     def _expand(self, white: Array) -> _Expansion:
         x, root = self.point(white), self._root
-        output, jacobian = self._model.function(x), self._model.jacobian(x)
         # Outside the model's domain an infinite cost makes the trust region shrink.
         outside = _Expansion(white, np.inf, 0 * white, self._identity, 0 * white, np.inf)
-        if not np.isfinite(output.sum() + np.sum(jacobian)):
+        output = self._model.function(x)
+        if not np.isfinite(output).all():
+            return outside
+        jacobian = self._model.jacobian(x)
+        if not np.isfinite(jacobian).all():
             return outside
         products, weights = self._misfit.products(output, jacobian)
         cost = 0.5 * float(products[0, 0] + white @ white)
@@ -119,7 +122,7 @@ def find_mode(model: Differentiable, prior: Gaussian, misfit: Misfit, start: Arr
 
     if np.isfinite(best.cost) and best.distance >= _NEARLY_THERE:
         # At a stationary start with no way down, SciPy's subproblem fails: `best` then stands.
-        with suppress(UnboundLocalError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        with suppress(UnboundLocalError), np.errstate(all="ignore"):
             minimize(
                 lambda white: objective.expand(white).cost,
                 best.white,

@@ -8,6 +8,7 @@ import numpy as np
 
 from obsproj.full_model import FullModel
 from obsproj.gaussian import Gaussian, gaussian_from_tree, gaussian_to_tree
+from obsproj.likelihood import LogLikelihood
 from obsproj.reduced import ReducedModel
 from obsproj.storage import FilePath, flatten, open_versioned, save_tree
 from obsproj.validation import Array, as_finite, as_measurement, describe_indices, require_complete
@@ -70,39 +71,27 @@ class Projection:
             )
         return self._full.posterior(measurement)
 
-    def log_likelihood(self, forward: Any, y: Any) -> Callable[[Array], float]:
+    def log_likelihood(
+        self, forward: Any, y: Any, *, reduced: bool = False
+    ) -> Callable[[Array], float]:
         """The function x ↦ log p(Vᵀy | x), for a `forward` function or a design matrix.
 
-        A function may return the n outputs or, to skip the product with V, the r reduced ones.
-        Where it is not finite, the result is −∞.
+        With `reduced`, `forward` gives the r outputs Vᵀ A(x), which skips the product with V.
+        Where the output is not finite, the result is −∞.
         """
-        size = len(self.basis)
+        size, parameters = len(self.basis), len(self._reduced.prior.mean)
         data = self.transform(as_measurement(y, size)) - self._noise_mean
-        constant = -0.5 * self.rank * np.log(2 * np.pi)
-        if not callable(forward):
-            design = as_finite(forward, "forward", (2,))
-            if design.shape != (size, len(self._reduced.prior.mean)):
-                raise ValueError(
-                    f"forward has shape {design.shape}; pass the "
-                    f"{size} × {len(self._reduced.prior.mean)} design, or a function"
-                )
-            reduced_design = self.basis.T @ design
-            return lambda x: constant - 0.5 * np.square(reduced_design @ x - data).sum()
-
-        def log_likelihood(x: Array) -> float:
-            output = forward(x)
-            if np.shape(output) == (size,):
-                with np.errstate(invalid="ignore"):
-                    output = output @ self.basis
-            elif np.shape(output) != (self.rank,):
-                raise ValueError(
-                    f"forward returned shape {np.shape(output)}; return the {size} outputs, "
-                    f"or the {self.rank} reduced ones"
-                )
-            value = constant - 0.5 * (output - data) @ (output - data)
-            return value if value > -np.inf else -np.inf
-
-        return log_likelihood
+        if callable(forward):
+            return LogLikelihood(forward, None if reduced else self.basis, data, parameters)
+        design, shape = (
+            as_finite(forward, "forward", (2,)),
+            (self.rank if reduced else size, parameters),
+        )
+        if design.shape != shape:
+            raise ValueError(
+                f"forward has shape {design.shape}; pass a {shape} design, or a function"
+            )
+        return LogLikelihood(design if reduced else self.basis.T @ design, None, data, parameters)
 
     def save(self, path: FilePath) -> None:
         """Write an .npz file. The full model goes with it if it is small beside the basis."""

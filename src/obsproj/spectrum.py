@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import svd
+from scipy.linalg import lapack, svd
 
 from obsproj.covariance.base import Covariance, RootedCovariance
 from obsproj.covariance.dense import Dense
@@ -45,13 +45,27 @@ def decompose(moments: FactoredMoments, noise: Covariance, keep: int | None = No
     coordinates, to_directions = _white_coordinates(moments.columns, noise)
     if moments.mixing is not None:
         coordinates = product(coordinates, moments.mixing)
-    left, values, right = svd(coordinates, full_matrices=False)
-    rank = int(np.sum(values > _ROUND_OFF * values.max(initial=0)))
-    left, values, right = left[:, :rank], values[:rank], right[:rank]
+    left, values, right = _significant_svd(coordinates)
     # Singular vectors come with arbitrary signs; these depend on neither units nor LAPACK.
-    signs = np.sign(right[np.arange(rank), np.abs(right).argmax(axis=1)])
+    signs = np.sign(right[np.arange(len(right)), np.abs(right).argmax(axis=1)])
     directions = to_directions((left * signs)[:, :keep])
     return Spectrum(directions, values, (values * signs)[:, None] * right)
+
+
+def _significant_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """The thin SVD, less the directions that are round-off."""
+    left, values, right = svd(matrix, full_matrices=False)
+    kept = values > _ROUND_OFF * values.max(initial=0)
+    if len(values) and values[0] > 1e6 * max(values[-1], 1):
+        # An error of ε σ₁ would now show beside the noise. Jacobi's error is relative to each
+        # column, so a vague prior or a large unit in one parameter does not drown the others.
+        wide = matrix.shape[0] < matrix.shape[1]
+        scaled, u, v, scaling, *_ = lapack.dgejsv(matrix.T if wide else matrix, joba=2, jobp=0)
+        left, right = (v, u.T) if wide else (u, v.T)
+        values = scaled * scaling[0] / scaling[1]
+        round_off = _ROUND_OFF * np.abs(right) @ np.linalg.norm(matrix, axis=0)
+        kept = (values > _ROUND_OFF * values[0]) | (values > np.maximum(round_off, 1e-6))
+    return left[:, kept], values[kept], right[kept]
 
 
 def _white_coordinates(columns: Array, noise: Covariance) -> tuple[Array, Callable[[Array], Array]]:

@@ -1,5 +1,6 @@
 """MI compression of a linear model whose observations arrive in independent blocks."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,9 @@ class Accumulator:
         moments = linear_moments(design, self.prior)
         noise = sized(noise, moments.observations, "noise")
         y = as_measurement(y, moments.observations)
+        if np.isnan(y).all():
+            warnings.warn("y is missing (NaN) at every index: the block is skipped", stacklevel=2)
+            return
         if np.isnan(y).any():
             kept = observed_indices(y)
             moments, noise, y = moments.restrict(kept), marginal(noise, kept), y[kept]
@@ -51,6 +55,8 @@ class Accumulator:
 
     def merge(self, other: "Accumulator") -> None:
         """Take in the blocks that `other`, with the same prior, has seen."""
+        if not isinstance(other, Accumulator):
+            raise ValueError(f"other is a {type(other).__name__}; pass Accumulator.load(path)")
         if other is self:
             raise ValueError("other is this accumulator; its blocks would count twice")
         same_prior = np.array_equal(self.prior.mean, other.prior.mean) and np.allclose(

@@ -54,7 +54,7 @@ def as_count(value: Any, name: str, minimum: int = 1) -> int:
 def as_measurement(y: Any, size: int, ndim: tuple[int, ...] = (1,)) -> Array:
     """`y` with one value an observation. NaN marks a missing one; infinity is refused."""
     array = np.atleast_1d(as_real(y, "y", (0, 1, 2)))
-    if array.ndim == 2 and 2 not in ndim and 1 in array.shape:
+    if array.shape == (size, 1) != (1, 1) or (array.shape == (1, size) and 2 not in ndim):
         array = array.ravel()
     if array.ndim not in ndim or array.shape[-1] != size:
         rows = ", or one such measurement a row" if 2 in ndim else ""

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from reference import LinearProblem, assert_gaussian, random_covariance
 from scipy import sparse
+from scipy.fft import dct, idct
 from scipy.linalg import block_diag
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
@@ -55,6 +56,7 @@ def test_each_form_acts_as_its_dense_matrix(name):
         np.testing.assert_allclose(cov @ x, matrix @ x, atol=1e-12)
         np.testing.assert_allclose(cov.solve(x), np.linalg.solve(matrix, x), atol=1e-9)
     np.testing.assert_allclose(cov, matrix, atol=1e-12)
+    np.testing.assert_allclose(cov.std() ** 2, matrix.diagonal())
     np.testing.assert_allclose(cov.restrict(kept), matrix[np.ix_(kept, kept)], atol=1e-12)
 
 
@@ -102,14 +104,34 @@ def test_a_dense_method_refuses_before_it_allocates():
 
 def test_conjugate_gradients_fail_clearly():
     spread = np.logspace(0, -14, 3000)
-    operator = LinearOperator((3000, 3000), lambda x: spread * x.ravel(), dtype=float)
-    moments = op.Moments.linear(np.ones((3000, 1)), op.Gaussian(0, 1))
+    operator = LinearOperator(
+        (3000, 3000),
+        lambda x: idct(spread * dct(x.ravel(), norm="ortho"), norm="ortho"),
+        dtype=float,
+    )
+    moments = op.Moments.linear(np.random.default_rng(0).standard_normal(3000), op.Gaussian(0, 1))
     with pytest.raises(ValueError, match="conjugate gradients did not converge"):
         op.project(moments, op.Gaussian(0, operator))
-    operator.diagonal = lambda: spread
-    assert op.project(moments, op.Gaussian(0, operator)).information == pytest.approx(
-        np.log1p(np.sum(1 / spread)) / 2
+
+
+@pytest.mark.parametrize("wrap", [aslinearoperator, with_solve])
+def test_an_operator_may_mix_units(wrap):
+    problem, units = LinearProblem.random(), np.logspace(-10, 10, SIZE)
+    noise = op.Gaussian(
+        units * problem.noise_mean, wrap(np.outer(units, units) * problem.noise_cov)
     )
+    projection = op.project(
+        op.Moments.linear(units[:, None] * problem.design, problem.prior), noise, 9
+    )
+    assert_gaussian(projection.posterior(units * problem.y), problem.posterior(), 1e-7)
+
+
+def test_a_huge_shared_error_marginalises_an_offset():
+    noise = op.Gaussian(0, op.DiagonalPlusLowRank(0.1, np.full(40, 1e7)))
+    posterior = op.posterior(
+        op.Moments.linear(np.ones(40), op.Gaussian(0, 1e14)), noise, np.ones(40)
+    )
+    assert posterior.std == pytest.approx(1e7 / np.sqrt(2))
 
 
 @pytest.mark.parametrize("convert", [np.array, sparse.csr_array])

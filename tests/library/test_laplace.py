@@ -1,3 +1,5 @@
+import math
+
 import autograd
 import autograd.numpy as anp
 import numpy as np
@@ -84,8 +86,11 @@ def test_a_stationary_start_is_not_passed_off_as_converged():
     assert not found.converged
 
 
-def test_a_wrong_jacobian_is_not_passed_off_as_converged():
-    with pytest.warns(UserWarning, match="did not converge"):
+def test_a_wrong_jacobian_is_reported():
+    with (
+        pytest.warns(UserWarning, match="did not converge"),
+        pytest.warns(match="jacobian differs"),
+    ):
         found = op.laplace(black_box, PROBLEM.prior, PROBLEM.noise, Y, jacobian=lambda x: -DESIGN)
     assert not found.converged
 
@@ -100,8 +105,38 @@ def test_several_modes_are_reported():
         op.adapt(lambda x: x**2, op.Gaussian([0.2], 1), op.Gaussian(0, 1e-4), [1], 1, starts=12)
 
 
-def test_steps_outside_the_models_domain_are_retried():
-    found = op.laplace(anp.log, op.Gaussian([1.0], 100), op.Gaussian(0, 1e-4), [-4])
+@pytest.mark.parametrize("forward", [traceable, black_box])
+@pytest.mark.parametrize("units", [np.full(3, 1e13), np.array([1e-10, 1, 1e10])])
+def test_the_parameters_units_do_not_matter(forward, units):
+    prior = op.Gaussian(units * PROBLEM.prior_mean, np.outer(units, units) * PROBLEM.prior_cov)
+    found = op.laplace(lambda x: forward(x / units), prior, PROBLEM.noise, Y)
+    assert (found.derivatives == "autograd") == (forward is traceable)
+    unscaled = op.Gaussian(found.mean / units, np.asarray(found.cov) / np.outer(units, units))
+    assert_gaussian(unscaled, reference(np.eye(30)), 1e-6)
+
+
+def test_a_model_may_reuse_its_output_and_overwrite_its_input():
+    output = np.empty(30)
+
+    def forward(x):
+        output[:] = black_box(x)
+        x[:] = 0
+        return output
+
+    assert_gaussian(
+        op.laplace(forward, PROBLEM.prior, PROBLEM.noise, Y), reference(np.eye(30)), 1e-6
+    )
+
+
+def test_a_single_precision_model():
+    found = op.laplace(lambda x: black_box(x).astype(np.float32), PROBLEM.prior, PROBLEM.noise, Y)
+    assert found.converged
+    assert_gaussian(found, reference(np.eye(30)), 1e-3)
+
+
+@pytest.mark.parametrize("logarithm", [anp.log, lambda x: math.log(x[0])])
+def test_steps_outside_the_models_domain_are_retried(logarithm):
+    found = op.laplace(logarithm, op.Gaussian([1.0], 100), op.Gaussian(0, 1e-4), [-4])
     assert found.converged
     assert found.mean == pytest.approx(np.exp(-4), rel=1e-4)
 

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import autograd
 import numpy as np
 import pytest
 from reference import LinearProblem, assert_gaussian
@@ -110,6 +111,14 @@ def test_an_ill_conditioned_design_keeps_its_small_singular_values(solve_only):
     assert subspace_angles(projection.basis, left).max() < 1e-3
 
 
+@pytest.mark.parametrize("size", [8, 60])
+@pytest.mark.parametrize("variances", [[1e30, 1, 1], [1, 1, 1e20], [1e-20, 1e25, 1]])
+def test_a_vague_prior_on_one_parameter_does_not_drown_the_others(size, variances):
+    problem = LinearProblem.random(n=size, q=3)
+    problem = replace(problem, prior_mean=np.zeros(3), prior_cov=np.diag(variances))
+    assert_gaussian(problem.project(3).posterior(problem.y), problem.posterior(), 1e-8)
+
+
 def test_the_nonlinear_posterior_is_the_best_linear_estimator():
     rng = np.random.default_rng(0)
     x = rng.standard_normal((15, 3))
@@ -129,9 +138,16 @@ def test_log_likelihood_is_the_density_of_the_reduced_observations():
     reduced = multivariate_normal(
         (design @ x + problem.noise_mean) @ basis, basis.T @ problem.noise_cov @ basis
     )
-    for forward in (design, lambda x: design @ x, lambda x: basis.T @ design @ x):
-        found = projection.log_likelihood(forward, problem.y)(x)
-        assert found == pytest.approx(reduced.logpdf(problem.y @ basis))
+    for matrix in (design, basis.T @ design):
+        for forward in (matrix, matrix.dot):
+            function = projection.log_likelihood(forward, problem.y, reduced=matrix is not design)
+            assert function(list(x)) == pytest.approx(reduced.logpdf(problem.y @ basis))
+            assert function(x * np.nan) == -np.inf
+    gradient = autograd.grad(projection.log_likelihood(lambda x: design @ x, problem.y))(x)
+    residual = (problem.y - problem.noise_mean - design @ x) @ basis
+    np.testing.assert_allclose(gradient, design.T @ basis @ residual)
+    with pytest.raises(ValueError, match="x has shape"):
+        function(x[:, None])
     assert projection.log_likelihood(lambda x: np.full(24, np.nan), problem.y)(x) == -np.inf
 
 

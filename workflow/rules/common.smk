@@ -125,6 +125,8 @@ def figure_labels(wildcards):
 def show_outcome():
     """The verdicts and the solves that did not converge, from the tables that are up to date."""
     made = {str(path) for job in workflow.dag.jobs for path in job.output}
+    if "problems" in {job.name for job in workflow.dag.jobs} and not PROBLEMS:
+        logger.warning("The config lists no problem: add yours under its key `problems`.")
     for path in sorted(made):
         if path == "results/comparison/summary.csv":
             for row in csv.DictReader(Path(path).read_text().splitlines()):

@@ -28,7 +28,7 @@ class Covariance(ABC):
 
     @abstractmethod
     def scale(self) -> Array:
-        """The standard deviations, or ones where they cannot be had cheaply."""
+        """The standard deviations, or their rough size where they cannot be had cheaply."""
 
     @abstractmethod
     def restrict(self, kept: Indices) -> "Covariance":
@@ -37,6 +37,9 @@ class Covariance(ABC):
     @abstractmethod
     def to_tree(self) -> Tree | None:
         """The arrays that `covariance_from_tree` rebuilds this from, if there are any."""
+
+    def std(self) -> Array:
+        return self.scale().copy()
 
     def solve_in_place(self, x: Array) -> Array:
         """C⁻¹ x, for an `x` that may be overwritten."""

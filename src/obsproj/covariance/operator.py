@@ -16,12 +16,13 @@ from obsproj.validation import Array, as_finite
 
 _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 2000
+_PROBES, _MOST_SWEEPS = 8, 20
 
 
 class Operator(Covariance):
     """Uses the operator's `solve` if it has one, and otherwise conjugate gradients.
 
-    An optional `diagonal()` preconditions them, which makes them independent of units.
+    They are preconditioned by its `diagonal()`, or by an estimate of it, so units do not matter.
     """
 
     def __init__(self, operator: Any, name: str = "cov") -> None:
@@ -29,9 +30,10 @@ class Operator(Covariance):
             raise ValueError(f"{name} has shape {operator.shape}; pass a square operator")
         self._operator, self._name = operator, name
         self.size = operator.shape[0]
-        self._variances = np.ones(self.size)
         if hasattr(operator, "diagonal"):
             self._variances = positive_variances(as_finite(operator.diagonal(), name, (1,)), name)
+        else:
+            self._variances = self._estimate_variances()
 
         probes = np.random.default_rng(0).standard_normal((self.size, 2)) / self.scale()[:, None]
         products = probes.T @ as_finite(self.multiply(probes), f"the output of {name}", (2,))
@@ -54,6 +56,21 @@ class Operator(Covariance):
         if hasattr(self._operator, "solve"):
             return np.array(self._operator.solve(x.copy()), dtype=float).reshape(x.shape)
         return self._conjugate_gradients(x)
+
+    def _estimate_variances(self) -> Array:
+        """Ruiz's equilibration, with the rows' norms from random probes."""
+        probes = np.random.default_rng(1).standard_normal((self.size, _PROBES))
+        scale = np.ones((self.size, 1))
+        for _ in range(_MOST_SWEEPS):
+            image = as_finite(self.multiply(probes / scale), f"the output of {self._name}", (2,))
+            norms = np.linalg.norm(image / scale, axis=1, keepdims=True) / np.sqrt(_PROBES)
+            if norms.min() == 0:
+                raise not_positive_definite(self._name, "singular")
+            # Evening out the probes' own scatter would only slow conjugate gradients down.
+            if norms.max() < 1e3 * norms.min():
+                break
+            scale = scale * np.sqrt(norms)
+        return scale[:, 0] ** 2 * np.median(norms)
 
     def _require_inverse(self, probe: Array) -> None:
         image = self.multiply(probe)
@@ -78,13 +95,16 @@ class Operator(Covariance):
             raise ValueError(
                 f"conjugate gradients did not converge on {self._name} within {_MOST_ITERATIONS} "
                 f"iterations (relative residual {residual / np.linalg.norm(x / scale):.1e}): it "
-                "is singular or ill-conditioned; give the operator a solve(vector) method, or a "
-                "diagonal() method if its entries differ in scale"
+                "is singular or ill-conditioned; give the operator a solve(vector) method"
             )
         return solution / scale
 
     def scale(self) -> Array:
         return np.sqrt(self._variances)
+
+    def std(self) -> Array:
+        exact = hasattr(self._operator, "diagonal")
+        return self.scale() if exact else np.sqrt(np.asarray(self).diagonal())
 
     def restrict(self, kept: Indices) -> "Operator":
         def multiply_kept(x: Array) -> Array:

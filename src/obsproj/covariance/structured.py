@@ -22,6 +22,8 @@ class BlockDiagonal(Covariance):
     """
 
     def __init__(self, blocks: Iterable[Any]) -> None:
+        if not isinstance(blocks, Iterable) or getattr(blocks, "ndim", 3) != 3:
+            raise ValueError("blocks must be a list of covariances, or a 3-D array of matrices")
         blocks = list(blocks)
         if not blocks:
             raise ValueError("blocks is empty; pass at least one covariance")
@@ -50,6 +52,9 @@ class BlockDiagonal(Covariance):
 
     def scale(self) -> Array:
         return np.concatenate([block.scale() for block in self.blocks])
+
+    def std(self) -> Array:
+        return np.concatenate([block.std() for block in self.blocks])
 
     def restrict(self, kept: Indices) -> "BlockDiagonal":
         parts = np.split(kept, np.searchsorted(kept, [rows.start for rows in self._rows[1:]]))
@@ -85,14 +90,19 @@ class DiagonalPlusLowRank(Covariance):
         self._diagonal = Diagonal(np.broadcast_to(variances, self.size), "diagonal")
         whitened = self._diagonal.whiten(self._factor)
         self._directions, values, _ = np.linalg.svd(whitened, full_matrices=False)
-        self._shrinkage = values**2 / (1 + values**2)
+        self._precisions = 1 / (1 + values**2)
 
     def multiply(self, x: Array) -> Array:
         return self._diagonal.multiply(x) + self._factor @ (self._factor.T @ x)
 
     def solve(self, x: Array) -> Array:
         white = self._diagonal.whiten(x)
-        white -= self._directions @ (by_row(self._shrinkage, x) * (self._directions.T @ white))
+        shared = self._directions.T @ white
+        white -= self._directions @ shared
+        # Projecting twice keeps the round-off of a large shared error out of its small precision.
+        white += self._directions @ (
+            by_row(self._precisions, x) * shared - self._directions.T @ white
+        )
         return self._diagonal.whiten_adjoint(white)
 
     def scale(self) -> Array:
