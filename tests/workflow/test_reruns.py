@@ -72,12 +72,14 @@ def test_a_deleted_figure_comes_back_alone(finished):
     assert finished.jobs() == {"figure/fig03_expected_kl"}
 
 
-def test_a_deleted_intermediate_comes_back_alone(finished):
+def test_a_deleted_intermediate_comes_back_alone(finished, tmp_path):
+    # On a copy: the new file is younger than its users, which other tests would see.
+    copy = Project(shutil.copytree(finished.folder, tmp_path / "copy"))
     path = "results/regression-small/noise.npz"
-    (finished.folder / path).unlink()
-    assert finished.planned() == set()
-    assert finished.jobs(path) == {"noise/regression-small"}
-    assert finished.planned("all", "extensions") == set()
+    (copy.folder / path).unlink()
+    assert copy.planned() == set()
+    assert copy.jobs(path) == {"noise/regression-small"}
+    assert copy.planned("all", "extensions") == set()
 
 
 def test_nothing_goes_stale_without_snakemakes_records(finished, tmp_path):
