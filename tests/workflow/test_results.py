@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pytest
 import scipy
+from matplotlib.image import imread
 from project import ROOT, rules_of
 
 from obsproj.paper.tables import read_curves
@@ -22,6 +23,16 @@ def test_all_sixteen_figures_are_drawn(finished):
             int(path.name[3:5]) for path in finished.folder.glob(f"figures/fig*.{suffix}")
         )
         assert numbers == list(range(1, 17))
+
+
+def test_no_figure_is_cut_off_at_its_edge(finished):
+    def is_cut(path):
+        image = imread(path)
+        return min(image[[0, -1]].min(), image[:, [0, -1]].min()) < 1
+
+    pictures = list(finished.folder.glob("figures/**/*.png"))
+    assert len(pictures) > 16
+    assert [path.name for path in pictures if is_cut(path)] == []
 
 
 @pytest.mark.parametrize("number", range(1, 8))

@@ -43,12 +43,14 @@ def draw(name: str, inputs: Mapping[str, str]) -> Figure:
             bottom, top = axes.get_ylim()
             peak = max(np.max(line.get_ydata()) for line in axes.lines)
             axes.set_ylim(max(bottom, 1e-8 * peak), min(top, 3 * peak) if peak > 0 else top)
-        if columns == 1 and index < len(panels) - 1:
+        if columns > 2:  # too narrow for a label each
+            figure.supxlabel(panel.xlabel, fontsize="medium")
+        if columns > 2 or (columns == 1 and index < len(panels) - 1):
             axes.set_xlabel("")
         handles, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
     wide_labels = max(map(len, legend)) > 16
-    count = 3 if wide_labels else len(legend) if len(legend) <= 7 else 4
+    count = 3 if wide_labels else len(legend) if len(legend) <= 6 else 4
     order = list(legend)
     if wide_labels:  # a legend fills by columns; this puts each method on a row of its own
         order = [label for column in range(3) for label in order[column::3]]

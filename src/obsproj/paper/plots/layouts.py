@@ -1,6 +1,7 @@
 """The panels and axes of each figure of curves.
 
-Those of figures 1 to 16 are the paper's, but figure 10 reaches lower, to keep a point in view.
+Those of figures 1 to 16 are the paper's, but 10 reaches lower and 15 and 16 higher, to keep our
+points in view.
 """
 
 from dataclasses import dataclass
@@ -36,8 +37,8 @@ _MAP, _HESSIAN = r"MAP error $\epsilon$", r"Hessian error $\epsilon_H$"
 
 def _single_measurement(least: float) -> Layout:
     panels = [
-        Panel("map", r"MAP error $\hat\epsilon(y)$", (least, 2)),
-        Panel("hessian", r"Hessian error $\hat\epsilon_H(y)$", (least, 2)),
+        Panel("map", r"MAP error $\hat\epsilon(y)$", (least, 4)),
+        Panel("hessian", r"Hessian error $\hat\epsilon_H(y)$", (least, 4)),
     ]
     return Layout(panels, columns=2)
 

@@ -29,7 +29,7 @@ def draw(name: str, inputs: Mapping[str, str]) -> Figure:
         figure.colorbar(dots, ax=figure.axes, label="Normalised value", shrink=0.8, pad=0.02)
         return figure
     measurements = load_tree(inputs["measurements"])
-    figure = new_figure(2.7)
+    figure = new_figure(2.95)
     for axes, (level, y) in zip(
         _panels(figure, len(measurements)), measurements.items(), strict=True
     ):
@@ -39,7 +39,7 @@ def draw(name: str, inputs: Mapping[str, str]) -> Figure:
 
 
 def _domain(points: Array, clusters: Tree) -> Figure:
-    figure = new_figure(2.05)
+    figure = new_figure(2.25)
     sketch, *centres, everything = _panels(figure, len(clusters) + 2)
     for index, start in enumerate(_CORNERS):
         side = np.array([start, _CORNERS[(index + 1) % 8]]).T
