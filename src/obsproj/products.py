@@ -4,7 +4,7 @@ NumPy's and SciPy's wheels each carry their own BLAS, whose threads spin after a
 between the two leaves them fighting for the cores, which doubles the time of a dense problem.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.linalg import blas
@@ -19,6 +19,8 @@ def product(left: Array, right: Array) -> Array:
     if not (left.size and right.size):
         return left @ right
     if right.ndim == 1:
+        if not right.any():  # means are often zero, and a pass over a tall matrix is not free
+            return np.zeros(len(left))
         matrix, transposed = _column_major(left)
         return blas.dgemv(1.0, matrix, right, trans=transposed)
     by_rows = not left.flags.f_contiguous
@@ -30,8 +32,14 @@ def product(left: Array, right: Array) -> Array:
 
 def gram(columns: Array) -> Array:
     """`columns.T @ columns`."""
-    matrix, transposed = _column_major(columns)
-    lower = blas.dsyrk(1.0, matrix, trans=not transposed, lower=True)
+    return stacked_gram([columns], columns.shape[1])
+
+
+def stacked_gram(blocks: Iterable[Array], width: int) -> Array:
+    """The `gram` of blocks of rows, one under another, of which only one is held at a time."""
+    lower = np.zeros((width, width), order="F")
+    for matrix, transposed in map(_column_major, blocks):
+        lower = blas.dsyrk(1.0, matrix, 1.0, lower, not transposed, lower=True, overwrite_c=True)
     return lower + np.tril(lower, -1).T
 
 

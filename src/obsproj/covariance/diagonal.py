@@ -3,7 +3,7 @@
 import numpy as np
 
 from obsproj.covariance.base import Indices, RootedCovariance, by_row, positive_variances
-from obsproj.products import gram, row_blocks
+from obsproj.products import row_blocks, stacked_gram
 from obsproj.storage import Tree
 from obsproj.validation import Array
 
@@ -28,10 +28,7 @@ class Diagonal(RootedCovariance):
 
     def gram(self, x: Array) -> Array:
         # Block by block, the whitened rows stay in cache and are never all held.
-        total = np.zeros((x.shape[1], x.shape[1]))
-        for rows in row_blocks(x):
-            total += gram(x[rows] / self._std[rows, None])
-        return total
+        return stacked_gram((x[rows] / self._std[rows, None] for rows in row_blocks(x)), x.shape[1])
 
     def colour(self, x: Array) -> Array:
         return x * by_row(self._std, x)

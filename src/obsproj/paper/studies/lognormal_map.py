@@ -1,5 +1,7 @@
 """MAP points of the model exp(BX) for many measurements, full or reduced."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -45,17 +47,24 @@ class _Posteriors:
         return costs, weights @ self._modes.T + points
 
     def hessians(self, points: Array, which: Indices, precise: bool) -> Array:
+        size = len(self._modes)
+        curvatures = (self._weights[which] @ self._pairs.T).reshape(-1, size, size)
+        # The rest depends on the point alone, and the solves usually share their start.
+        distinct = which[:1] if (points == points[0]).all() else which
+        return curvatures + np.eye(size) + self._gauss_newton(self._fields[distinct], precise)
+
+    def _gauss_newton(self, fields: Array, precise: bool) -> Array:
         size, observations = self._modes.shape
-        hessians = (self._weights[which] @ self._pairs.T).reshape(-1, size, size) + np.eye(size)
         # This product is nearly all the work. Single precision halves it, and only steers.
-        dtype = np.float64 if precise else np.float32
-        modes, fields = self._modes.astype(dtype), self._fields[which].astype(dtype)
-        for start in range(0, len(which), _PROBLEMS_PER_PRODUCT):
+        dtype: Any = np.float64 if precise else np.float32
+        modes, fields = self._modes.astype(dtype), fields.astype(dtype)
+        products = np.empty((len(fields), size, size))
+        for start in range(0, len(fields), _PROBLEMS_PER_PRODUCT):
             batch = slice(start, start + _PROBLEMS_PER_PRODUCT)
             jacobians = (fields[batch, None] * modes).reshape(-1, observations)
             white = self._whiten(jacobians).reshape(len(jacobians) // size, size, -1)
-            hessians[batch] += white @ white.transpose(0, 2, 1)
-        return hessians
+            products[batch] = white @ white.transpose(0, 2, 1)
+        return products
 
 
 def exponential_maps(
