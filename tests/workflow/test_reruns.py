@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import pytest
@@ -72,14 +73,16 @@ def test_a_deleted_figure_comes_back_alone(finished):
     assert finished.jobs() == {"figure/fig03_expected_kl"}
 
 
-def test_a_deleted_intermediate_comes_back_alone(finished, tmp_path):
-    # On a copy: the new file is younger than its users, which other tests would see.
-    copy = Project(shutil.copytree(finished.folder, tmp_path / "copy"))
+def test_a_deleted_intermediate_comes_back_alone(finished):
     path = "results/regression-small/noise.npz"
-    (copy.folder / path).unlink()
-    assert copy.planned() == set()
-    assert copy.jobs(path) == {"noise/regression-small"}
-    assert copy.planned("all", "extensions") == set()
+    file = finished.folder / path
+    times = file.stat()
+    file.unlink()
+    assert finished.planned() == set()
+    assert finished.jobs(path) == {"noise/regression-small"}
+    assert finished.planned("all", "extensions") == set()
+    # Left younger than its users, it would make them stale in the tests that drop the records.
+    os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
 
 
 def test_nothing_goes_stale_without_snakemakes_records(finished, tmp_path):
