@@ -61,15 +61,20 @@ class Project:
         return list(csv.DictReader((self.folder / "results" / path).read_text().splitlines()))
 
     @contextmanager
-    def edited(self, path, addition="\n# edited\n"):
+    def restoring(self, path):
         file = self.folder / path
         content, times = file.read_bytes(), file.stat()
-        file.write_bytes(content + addition.encode())
         try:
-            yield
+            yield file
         finally:
             file.write_bytes(content)
             os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
+
+    @contextmanager
+    def edited(self, path, addition="\n# edited\n"):
+        with self.restoring(path) as file:
+            file.write_bytes(file.read_bytes() + addition.encode())
+            yield
 
 
 def rules_of(jobs):

@@ -1,4 +1,3 @@
-import os
 import shutil
 
 import pytest
@@ -75,14 +74,12 @@ def test_a_deleted_figure_comes_back_alone(finished):
 
 def test_a_deleted_intermediate_comes_back_alone(finished):
     path = "results/regression-small/noise.npz"
-    file = finished.folder / path
-    times = file.stat()
-    file.unlink()
-    assert finished.planned() == set()
-    assert finished.jobs(path) == {"noise/regression-small"}
-    assert finished.planned("all", "extensions") == set()
     # Left younger than its users, it would make them stale in the tests that drop the records.
-    os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
+    with finished.restoring(path) as file:
+        file.unlink()
+        assert finished.planned() == set()
+        assert finished.jobs(path) == {"noise/regression-small"}
+        assert finished.planned("all", "extensions") == set()
 
 
 def test_nothing_goes_stale_without_snakemakes_records(finished, tmp_path):
