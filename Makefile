@@ -23,6 +23,7 @@ lint: setup
 	.venv/bin/ruff format --check .
 	.venv/bin/snakefmt --check Snakefile workflow
 	.venv/bin/mypy
+	.venv/bin/lint-imports
 
 setup: .venv/installed
 

@@ -10,7 +10,7 @@ import pymanopt
 import obsproj as op
 from benchmarks.measure import Measured, agree, measure, row, timed
 from benchmarks.problems import PLAN, paper_problem
-from obsproj.methods.problem import load_method
+from obsproj.methods.registry import load_method
 
 
 def raw_cost(problem, method):
@@ -83,7 +83,7 @@ def lognormal_descent():
         problem, _ = paper_problem(PLAN.lognormal(case))
         ranks = PLAN.config["lognormal"][case]["ranks"]
         for method in ("kld", "ekld"):
-            solve = load_method(method)
+            solve = load_method(method).bases
             every = measure(lambda: solve(problem, ranks), 1)  # noqa: B023
             assert all(basis.converged for basis in every.result)
             total, memory, solves = (

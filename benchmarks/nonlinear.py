@@ -9,7 +9,7 @@ import obsproj as op
 from benchmarks.measure import Measured, agree, measure, row, timed
 from benchmarks.problems import PLAN, paper_problem
 from obsproj.moments.chaos import HermiteChaos, Surrogate
-from obsproj.moments.core import lift_moments
+from obsproj.moments.moments import lift_moments, surrogate_moments
 from obsproj.paper.studies.diffusion import Diffusion
 from obsproj.paper.studies.galerkin import reduce_model
 from obsproj.paper.studies.lognormal_map import exponential_maps
@@ -49,7 +49,7 @@ def chaos():
     def ours():
         model = reduce_model(diffusion)
         surrogate = expansion.fit(model(expansion.nodes))
-        return model, surrogate, lift_moments(surrogate.moments(), model.lift)
+        return model, surrogate, lift_moments(surrogate_moments(surrogate), model.lift)
 
     def distance(found, direct):
         return np.max(np.linalg.norm(found - direct, axis=1) / np.linalg.norm(direct, axis=1))

@@ -4,10 +4,10 @@ from importlib import import_module
 from pathlib import Path
 
 from obsproj.methods.problem import Problem
+from obsproj.moments.spectrum import decompose
 from obsproj.paper.pipeline.plan import Plan
 from obsproj.paper.pipeline.settings import load_config
 from obsproj.paper.streams import stream
-from obsproj.spectrum import decompose
 
 ROOT = Path(__file__).parents[1]
 PLAN = Plan(load_config(ROOT, {}), ROOT)

@@ -2,12 +2,12 @@
 
 from obsproj.paper.pipeline.job import snakemake
 
-from obsproj.gaussian import gaussian_from_tree
+from obsproj.base.archive import load_tree, save_tree
+from obsproj.distributions.gaussian import gaussian_from_tree
 from obsproj.paper.extensions.adapted import assess
 from obsproj.paper.intermediates import load_bases, load_noise
 from obsproj.paper.streams import stream
 from obsproj.paper.studies.lognormal import forward_model
-from obsproj.storage import load_tree, save_tree
 
 files, settings = snakemake.input, snakemake.params.settings
 model, noise, y = (

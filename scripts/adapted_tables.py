@@ -4,9 +4,9 @@ from obsproj.paper.pipeline.job import snakemake
 
 import numpy as np
 
+from obsproj.base.archive import load_tree
 from obsproj.paper.labels import label
 from obsproj.paper.tables import write_curves, write_rows
-from obsproj.storage import load_tree
 
 results = [result for path in snakemake.input.shards for result in load_tree(path).values()]
 medians, failures = {}, {}

@@ -4,8 +4,8 @@ from obsproj.paper.pipeline.job import snakemake
 
 from importlib import import_module
 
-from obsproj.moments.core import moments_to_tree
-from obsproj.storage import load_tree, save_tree
+from obsproj.base.archive import load_tree, save_tree
+from obsproj.moments.moments import moments_to_tree
 
 study = import_module(snakemake.params.settings["module"])
 save_tree(

@@ -6,11 +6,12 @@ from importlib import import_module
 
 import numpy as np
 
-from obsproj.methods.problem import Problem, load_method
+from obsproj.base.archive import load_tree
+from obsproj.methods.problem import Problem
+from obsproj.methods.registry import load_method
+from obsproj.moments.spectrum import Spectrum
 from obsproj.paper.intermediates import load_moments, load_noise, save_bases
 from obsproj.paper.streams import stream
-from obsproj.spectrum import Spectrum
-from obsproj.storage import load_tree
 
 files, settings = snakemake.input, snakemake.params.settings
 moments = load_moments(files.moments)
@@ -28,7 +29,7 @@ spread = np.linspace(1, min(2 * lossless, size), 12).round().astype(int)
 ranks = settings["ranks"] or sorted({*spread.tolist(), lossless})
 if max(ranks) > size:
     raise ValueError(f"the config asks for rank {max(ranks)}, but there are {size} observations")
-bases = load_method(snakemake.wildcards.method)(problem, ranks)
+bases = load_method(snakemake.wildcards.method).bases(problem, ranks)
 for rank, basis in zip(ranks, bases, strict=True):
     print(
         f"rank {rank}: {'converged' if basis.converged else 'NOT CONVERGED'}, {basis.stop_reason}"

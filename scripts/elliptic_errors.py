@@ -4,11 +4,11 @@ from obsproj.paper.pipeline.job import snakemake
 
 import numpy as np
 
+from obsproj.base.archive import load_tree, save_tree
 from obsproj.paper.intermediates import load_bases
 from obsproj.paper.map_errors import count_solves, map_errors, stack_minima
 from obsproj.paper.studies.elliptic_map import Posteriors
 from obsproj.paper.studies.galerkin import Galerkin
-from obsproj.storage import load_tree, save_tree
 
 files, levels = snakemake.input, snakemake.params.settings["levels"]
 model, measured = Galerkin.from_tree(load_tree(files.model)), load_tree(files.measurements)

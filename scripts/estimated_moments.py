@@ -4,10 +4,10 @@ from obsproj.paper.pipeline.job import snakemake
 
 import numpy as np
 
-from obsproj.gaussian import gaussian_from_tree
-from obsproj.moments.core import lift_moments, moments_to_tree
+from obsproj.base.archive import load_tree, save_tree
+from obsproj.distributions.gaussian import gaussian_from_tree
+from obsproj.moments.moments import lift_moments, moments_to_tree
 from obsproj.paper.estimators import estimate
-from obsproj.storage import load_tree, save_tree
 
 model = load_tree(snakemake.input.model)
 shards = [load_tree(path) for path in snakemake.input.runs]

@@ -4,11 +4,11 @@ from obsproj.paper.pipeline.job import snakemake
 
 from importlib import import_module
 
-from obsproj.gaussian import gaussian_from_tree
-from obsproj.moments.sampling import run_forward
+from obsproj.base.archive import load_tree, save_tree
+from obsproj.distributions.gaussian import gaussian_from_tree
+from obsproj.models.runner import run_forward
 from obsproj.paper.estimators import run_points
 from obsproj.paper.streams import stream
-from obsproj.storage import load_tree, save_tree
 
 settings = snakemake.params.settings
 model = load_tree(snakemake.input.model)

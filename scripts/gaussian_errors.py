@@ -2,10 +2,10 @@
 
 from obsproj.paper.pipeline.job import snakemake
 
+from obsproj.base.archive import load_tree, save_tree
+from obsproj.moments.spectrum import Spectrum
 from obsproj.paper.gaussian_errors import gaussian_errors
 from obsproj.paper.intermediates import load_bases, load_moments, load_noise
-from obsproj.spectrum import Spectrum
-from obsproj.storage import load_tree, save_tree
 
 files = snakemake.input
 bases, status = load_bases(files.bases)

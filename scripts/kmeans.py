@@ -2,9 +2,9 @@
 
 from obsproj.paper.pipeline.job import snakemake
 
+from obsproj.base.archive import load_tree, save_tree
 from obsproj.paper.streams import stream
 from obsproj.paper.studies.clusters import cluster
-from obsproj.storage import load_tree, save_tree
 
 settings, points = snakemake.params.settings, load_tree(snakemake.input.model)["points"]
 clusters = {str(k): cluster(points, k, stream(*settings["stream"], k)) for k in settings["counts"]}

@@ -2,8 +2,8 @@
 
 from obsproj.paper.pipeline.job import snakemake
 
+from obsproj.base.archive import load_tree, save_tree
 from obsproj.paper.map_errors import count_solves, gather_minima, map_errors
-from obsproj.storage import load_tree, save_tree
 
 full, reduced = gather_minima(snakemake.input.full), gather_minima(snakemake.input.reduced)
 status = load_tree(snakemake.input.reduced[0])["bases"]

@@ -4,8 +4,8 @@ from obsproj.paper.pipeline.job import snakemake
 
 import numpy as np
 
+from obsproj.base.archive import load_tree, save_tree
 from obsproj.paper.map_errors import gather_minima
-from obsproj.storage import load_tree, save_tree
 
 files, settings = snakemake.input, snakemake.params.settings
 model, full = load_tree(files.model), gather_minima(files.full)

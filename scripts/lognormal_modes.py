@@ -4,13 +4,13 @@ from obsproj.paper.pipeline.job import snakemake
 
 import numpy as np
 
-from obsproj.gaussian import gaussian_from_tree
+from obsproj.base.archive import load_tree
+from obsproj.distributions.gaussian import gaussian_from_tree
 from obsproj.paper.intermediates import load_bases, load_noise
 from obsproj.paper.modes import describe_modes
 from obsproj.paper.streams import stream
 from obsproj.paper.studies.lognormal_map import exponential_maps
 from obsproj.paper.tables import write_rows
-from obsproj.storage import load_tree
 
 files, settings = snakemake.input, snakemake.params.settings
 model, noise, index = (

@@ -4,8 +4,8 @@ from obsproj.paper.pipeline.job import snakemake
 
 import numpy as np
 
-from obsproj.spectrum import Spectrum
-from obsproj.storage import load_tree, save_tree
+from obsproj.base.archive import load_tree, save_tree
+from obsproj.moments.spectrum import Spectrum
 
 count = snakemake.params.settings["count"]
 estimate = np.pad(Spectrum(**load_tree(snakemake.input.spectrum)).loss_estimate(), (0, count))

@@ -4,9 +4,9 @@ from obsproj.paper.pipeline.job import snakemake
 
 from importlib import import_module
 
+from obsproj.base.archive import load_tree, save_tree
 from obsproj.paper.intermediates import load_noise
 from obsproj.paper.streams import stream
-from obsproj.storage import load_tree, save_tree
 
 settings = snakemake.params.settings
 model, noise = load_tree(snakemake.input.model), load_noise(snakemake.input.noise)

@@ -4,8 +4,8 @@ from obsproj.paper.pipeline.job import snakemake
 
 from importlib import import_module
 
-from obsproj.gaussian import gaussian_to_tree
-from obsproj.storage import load_tree, save_tree
+from obsproj.base.archive import load_tree, save_tree
+from obsproj.distributions.gaussian import gaussian_to_tree
 
 settings = snakemake.params.settings
 model = load_tree(snakemake.input.model)

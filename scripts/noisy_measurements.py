@@ -2,7 +2,7 @@
 
 from obsproj.paper.pipeline.job import snakemake
 
-from obsproj.storage import load_tree, save_tree
+from obsproj.base.archive import load_tree, save_tree
 
 measured = load_tree(snakemake.input.measurements)
 (signal,), (noise,) = measured["signal"], measured["unit_noise"]

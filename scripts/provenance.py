@@ -4,6 +4,6 @@ from obsproj.paper.pipeline.job import snakemake
 
 import json
 
-from obsproj.storage import save_text
+from obsproj.base.archive import save_text
 
 save_text(snakemake.output[0], json.dumps(snakemake.params.settings, indent=2) + "\n")

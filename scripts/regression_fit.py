@@ -4,10 +4,10 @@ from obsproj.paper.pipeline.job import snakemake
 
 import numpy as np
 
-from obsproj.full_model import FullModel
+from obsproj.base.archive import load_tree, save_tree
 from obsproj.paper.intermediates import load_moments, load_noise
 from obsproj.paper.studies.regression import fitted_curve
-from obsproj.storage import load_tree, save_tree
+from obsproj.projection.full_model import FullModel
 
 files = snakemake.input
 (y,) = load_tree(files.measurements)["y"]

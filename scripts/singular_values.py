@@ -4,10 +4,10 @@ from obsproj.paper.pipeline.job import snakemake
 
 import numpy as np
 
+from obsproj.base.archive import save_tree
 from obsproj.methods.pca_y import eigenpairs
+from obsproj.moments.spectrum import decompose
 from obsproj.paper.intermediates import load_moments, load_noise
-from obsproj.spectrum import decompose
-from obsproj.storage import save_tree
 
 count = snakemake.params.settings["count"]
 moments, noise = load_moments(snakemake.input.moments), load_noise(snakemake.input.noise).cov

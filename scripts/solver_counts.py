@@ -4,8 +4,8 @@ from obsproj.paper.pipeline.job import snakemake
 
 from pathlib import Path
 
+from obsproj.base.archive import load_tree
 from obsproj.paper.tables import write_rows
-from obsproj.storage import load_tree
 
 rows = []
 for path in map(Path, snakemake.input.errors):

@@ -2,10 +2,10 @@
 
 from obsproj.paper.pipeline.job import snakemake
 
-from obsproj.gaussian import sized
+from obsproj.base.archive import save_tree
+from obsproj.distributions.gaussian import sized
+from obsproj.moments.spectrum import decompose
 from obsproj.paper.intermediates import load_moments, load_noise
-from obsproj.spectrum import decompose
-from obsproj.storage import save_tree
 
 moments = load_moments(snakemake.input.moments)
 noise = sized(load_noise(snakemake.input.noise), moments.observations, "noise")

@@ -4,8 +4,8 @@ from obsproj.paper.pipeline.job import snakemake
 
 import numpy as np
 
+from obsproj.base.archive import load_tree
 from obsproj.paper.tables import write_curves
-from obsproj.storage import load_tree
 
 results = {path: load_tree(path)["curves"] for path in snakemake.input.results}
 values, failures = {}, {}

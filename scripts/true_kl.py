@@ -4,11 +4,11 @@ from obsproj.paper.pipeline.job import snakemake
 
 import numpy as np
 
+from obsproj.base.archive import load_tree, save_tree
 from obsproj.paper.extensions.true_posterior import kl_divergences
 from obsproj.paper.intermediates import load_bases
 from obsproj.paper.studies.elliptic_map import Posteriors
 from obsproj.paper.studies.galerkin import Galerkin
-from obsproj.storage import load_tree, save_tree
 
 files, settings = snakemake.input, snakemake.params.settings
 model, measured = Galerkin.from_tree(load_tree(files.model)), load_tree(files.measurements)

@@ -4,11 +4,11 @@ from obsproj.paper.pipeline.job import snakemake
 
 from collections import defaultdict
 
+from obsproj.base.archive import load_tree
 from obsproj.paper.extensions.bootstrap import intervals, rankings, resample
 from obsproj.paper.labels import label
 from obsproj.paper.streams import stream
 from obsproj.paper.tables import write_rows
-from obsproj.storage import load_tree
 
 settings = snakemake.params.settings
 panels = defaultdict(dict)

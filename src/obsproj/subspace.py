@@ -1,41 +1,5 @@
-"""Bases in the form that everything downstream assumes: VᵀC_E V = I, so reduced noise is white."""
+"""The path from which users' own methods import `normalise`. It must keep working."""
 
-import numpy as np
-from scipy.linalg import lapack, qr, solve_triangular
+from obsproj.linalg.bases import complete, normalise
 
-from obsproj.covariance.base import Covariance
-from obsproj.validation import Array
-
-
-def normalise(basis: Array, noise: Covariance) -> Array:
-    """The basis with VᵀC_E V = I whose first r columns span the same space, for every r."""
-    scale = noise.scale()[:, None]
-    orthonormal, upper = qr(scale * basis, mode="economic", overwrite_a=True, check_finite=False)
-    basis = orthonormal * np.where(upper.diagonal() < 0, -1, 1) / scale
-    for _ in range(2):
-        upper, failed = lapack.dpotrf(basis.T @ noise.multiply(basis))
-        if failed:
-            raise ValueError(
-                "the noise covariance is indefinite or singular on this basis; lower the rank, "
-                "or add the variance of an independent error to its diagonal"
-            )
-        basis = solve_triangular(upper, basis.T, trans="T", check_finite=False).T
-        # One pass leaves an error of ε times the squared condition number of `upper`.
-        if lapack.dtrcon(upper)[0] > 1e-2:
-            break
-    return basis
-
-
-def complete(basis: Array, rank: int, noise: Covariance, rng: np.random.Generator) -> Array:
-    """The first `rank` columns of a normalised basis, with random ones if it has too few.
-
-    The random columns are standard normal in units of each observation's standard deviation,
-    drawn one after another, and made uncorrelated with the columns before them.
-    """
-    missing = rank - basis.shape[1]
-    if missing <= 0:
-        return basis[:, :rank]
-    draws = rng.standard_normal((missing, noise.size)).T / noise.scale()[:, None]
-    extended = normalise(np.hstack([basis, draws]), noise)
-    extended[:, : basis.shape[1]] = basis
-    return extended
+__all__ = ["complete", "normalise"]

@@ -4,11 +4,12 @@ from reference import LinearProblem
 from scipy.linalg import eigh, subspace_angles
 
 import obsproj as op
-from obsproj.methods.problem import Problem, load_method
-from obsproj.moments.lognormal import Exponential
+from obsproj.methods.problem import Problem
+from obsproj.methods.registry import load_method
+from obsproj.models.exponential import Exponential
+from obsproj.moments.spectrum import decompose
 from obsproj.paper.extensions import bootstrap
 from obsproj.paper.extensions.enkf import Twin, ensemble_space_analysis, projected_analysis
-from obsproj.spectrum import decompose
 
 
 @pytest.mark.parametrize("method", ["moped", "gradient", "cca", "sketch"])
@@ -18,7 +19,7 @@ def test_rivals_match_their_definitions(method):
     moments = op.Moments.lognormal(model.design, linear.prior)
     spectrum = decompose(moments, linear.noise.cov)
     problem = Problem(moments, linear.noise, spectrum, np.random.default_rng(0), forward=model)
-    basis, wider = (each.matrix for each in load_method(method)(problem, [2, 8]))
+    basis, wider = (each.matrix for each in load_method(method).bases(problem, [2, 8]))
     np.testing.assert_allclose(wider.T @ noise @ wider, np.eye(8), atol=1e-10)
 
     points = linear.prior.sample(200, 0) if method == "gradient" else [linear.prior_mean]

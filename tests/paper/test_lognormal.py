@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import obsproj as op
-from obsproj.gaussian import gaussian_from_tree
+from obsproj.distributions.gaussian import gaussian_from_tree
 from obsproj.paper import lockstep
 from obsproj.paper.map_errors import map_errors, stack_minima
 from obsproj.paper.modes import describe_modes

@@ -53,10 +53,10 @@ def test_swapping_two_settings_is_a_change(finished):
 @pytest.mark.parametrize(
     ("module", "rules", "marks"),
     [
-        ("grassmann.py", {"basis", "gaussian_errors"}, ("/kld", "/ekld")),
-        ("criteria.py", {"gaussian_errors"}, ("regression",)),
+        ("linalg/grassmann.py", {"basis", "gaussian_errors"}, ("/kld", "/ekld")),
+        ("projection/expected_divergence.py", {"gaussian_errors"}, ("regression",)),
         ("paper/studies/elliptic_map.py", {"elliptic_errors"}, ("paper",)),
-        ("streaming.py", set(), ()),
+        ("projection/accumulator.py", set(), ()),
         ("cli/main.py", set(), ()),
     ],
 )

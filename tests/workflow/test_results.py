@@ -7,8 +7,8 @@ import scipy
 from matplotlib.image import imread
 from project import ROOT, rules_of
 
+from obsproj.base.archive import load_tree
 from obsproj.paper.tables import read_curves
-from obsproj.storage import load_tree
 
 
 def test_the_quick_config_runs_every_rule(finished):

@@ -4,9 +4,9 @@ from argparse import Namespace
 
 import numpy as np
 
-from obsproj.files.formats import dense, read_table
-from obsproj.files.shapes import as_measurements, refuse_gaps
-from obsproj.projection import Projection
+from obsproj.io.formats import dense, read_table
+from obsproj.io.shapes import as_measurements, refuse_gaps
+from obsproj.projection.projection import Projection
 
 
 def run(arguments: Namespace) -> str:

@@ -5,15 +5,16 @@ from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
 
+from obsproj.base.archive import atomic_write
 from obsproj.cli.loss_plot import draw_loss, plot_format
 from obsproj.cli.problem_moments import problem_moments
-from obsproj.files.formats import read_table
-from obsproj.files.problem import load_problem
-from obsproj.files.problem_spec import read_spec, referenced_files
-from obsproj.files.shapes import as_one_measurement
-from obsproj.fitting import METHODS, check_rank_or_tol, project
-from obsproj.projection import Projection
-from obsproj.storage import atomic_write
+from obsproj.io.formats import read_table
+from obsproj.io.problem_file import load_problem
+from obsproj.io.problem_spec import read_spec, referenced_files
+from obsproj.io.shapes import as_one_measurement
+from obsproj.methods.registry import load_method, method_names
+from obsproj.projection.fitting import check_rank_or_tol, project
+from obsproj.projection.projection import Projection
 
 
 def run(arguments: Namespace) -> str:
@@ -46,16 +47,17 @@ def run(arguments: Namespace) -> str:
 
 
 def _check_options(arguments: Namespace, has_measurement: bool) -> None:
-    if arguments.method not in METHODS:
+    if arguments.method not in method_names():
         raise ValueError(
-            f"--method {arguments.method} is unknown; choose from {', '.join(METHODS)}"
+            f"--method {arguments.method} is unknown; choose from {', '.join(method_names())}"
         )
-    if arguments.method == "kld" and not (has_measurement or arguments.measurement):
+    method = load_method(arguments.method)
+    if method.needs_measurement and not (has_measurement or arguments.measurement):
         raise ValueError(
-            f"--method kld is fitted to a measurement; add 'measurement: y.csv' to "
+            f"--method {method.name} is fitted to a measurement; add 'measurement: y.csv' to "
             f"{arguments.problem}, or pass --measurement y.csv"
         )
-    if arguments.measurement and arguments.method != "kld":
+    if arguments.measurement and not method.needs_measurement:
         raise ValueError("--measurement is used by --method kld only; leave it out")
     check_rank_or_tol(None, arguments.tol, 0)
 

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from obsproj.projection import Projection
+from obsproj.projection.projection import Projection
 
 _FORMATS = ("png", "pdf", "svg")
 # A loss below this is round-off, and a logarithmic axis has no place for zero.

@@ -5,9 +5,9 @@ from argparse import Namespace
 
 import numpy as np
 
-from obsproj.files.formats import read_table
-from obsproj.files.shapes import as_one_measurement
-from obsproj.projection import Projection
+from obsproj.io.formats import read_table
+from obsproj.io.shapes import as_one_measurement
+from obsproj.projection.projection import Projection
 
 
 def run(arguments: Namespace) -> str:

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from obsproj.files.model_file import model_failure
-from obsproj.files.problem import ProblemFile
-from obsproj.moments.public import Moments
-from obsproj.validation import Array
+from obsproj.base.types import Array
+from obsproj.io.model_file import model_failure
+from obsproj.io.problem_file import ProblemFile
+from obsproj.moments.moments import Moments
 
 
 def problem_moments(problem: ProblemFile, model_file: str = "forward") -> Moments:

@@ -6,6 +6,8 @@ import numpy as np
 
 from obsproj.methods.problem import Basis, Problem, nested_bases
 
+NESTED = True
+
 
 def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:
     spectrum = problem.spectrum

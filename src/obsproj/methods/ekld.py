@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from obsproj.methods.descent import descend
+from obsproj.methods._descent import descend
 from obsproj.methods.problem import Basis, Problem
 
 

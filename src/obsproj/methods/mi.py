@@ -4,6 +4,10 @@ from collections.abc import Sequence
 
 from obsproj.methods.problem import Basis, Problem, nested_bases
 
+NESTED = True
+LEADING_DIRECTIONS_SUFFICE = True
+FROM_SPECTRUM = True
+
 
 def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:
     return nested_bases(problem.spectrum.directions, problem, ranks)

@@ -2,8 +2,12 @@
 
 from collections.abc import Sequence
 
+from obsproj.methods._sensitivity import sensitivity_bases
 from obsproj.methods.problem import Basis, Problem
-from obsproj.methods.sensitivity import sensitivity_bases
+
+NEEDS_MODEL = True
+NESTED = True
+LEADING_DIRECTIONS_SUFFICE = True
 
 
 def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from obsproj.covariance.diagonal import Diagonal
+from obsproj.distributions.covariance.diagonal import Diagonal
+from obsproj.linalg.bases import complete, normalise
 from obsproj.methods.problem import Basis, Problem, nested_bases
-from obsproj.spectrum import decompose
-from obsproj.subspace import complete, normalise
+from obsproj.moments.spectrum import decompose
+
+NESTED = True
+LEADING_DIRECTIONS_SUFFICE = True
 
 
 def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:

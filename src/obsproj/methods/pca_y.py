@@ -5,12 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import eigh
 
-from obsproj.covariance.base import Covariance
-from obsproj.covariance.diagonal import Diagonal
+from obsproj.base.checks import require_dense
+from obsproj.base.types import Array
+from obsproj.distributions.covariance.base import Covariance
+from obsproj.distributions.covariance.diagonal import Diagonal
+from obsproj.linalg.bases import normalise
 from obsproj.methods.problem import Basis, Problem, nested_bases
-from obsproj.moments.core import FactoredMoments
-from obsproj.subspace import normalise
-from obsproj.validation import Array, require_dense
+from obsproj.moments.moments import Moments
+
+NESTED = True
+LEADING_DIRECTIONS_SUFFICE = True
 
 
 def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:
@@ -22,7 +26,7 @@ def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:
     return nested_bases(normalise(components, noise), problem, ranks)
 
 
-def eigenpairs(moments: FactoredMoments, noise: Covariance, count: int) -> tuple[Array, Array]:
+def eigenpairs(moments: Moments, noise: Covariance, count: int) -> tuple[Array, Array]:
     size = noise.size
     require_dense(size, "method 'pca-y'", copies=4, advice="use method 'mi' or 'pca-a'")
     factor = moments.factor

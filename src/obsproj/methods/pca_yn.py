@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+from obsproj.linalg.bases import complete, normalise
 from obsproj.methods.problem import Basis, Problem, nested_bases
-from obsproj.subspace import complete, normalise
+
+NESTED = True
+LEADING_DIRECTIONS_SUFFICE = True
 
 
 def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:

@@ -2,21 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from obsproj.gaussian import Gaussian
-from obsproj.moments.core import FactoredMoments
-from obsproj.spectrum import Spectrum
-from obsproj.subspace import complete
-from obsproj.validation import Array
+from obsproj.base.types import Array
+from obsproj.distributions.gaussian import Gaussian
+from obsproj.linalg.bases import complete
+from obsproj.moments.moments import Moments
+from obsproj.moments.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
 class Problem:
-    moments: FactoredMoments
+    moments: Moments
     noise: Gaussian
     spectrum: Spectrum
     rng: np.random.Generator
@@ -31,13 +30,6 @@ class Basis:
     matrix: Array
     converged: bool = True
     stop_reason: str = "direct solve"
-
-
-Method = Callable[[Problem, Sequence[int]], list[Basis]]
-
-
-def load_method(name: str) -> Method:
-    return import_module(f"obsproj.methods.{name.replace('-', '_')}").bases
 
 
 def nested_bases(directions: Array, problem: Problem, ranks: Sequence[int]) -> list[Basis]:

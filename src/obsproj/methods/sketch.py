@@ -4,8 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from obsproj.gaussian import root_of
+from obsproj.distributions.gaussian import root_of
 from obsproj.methods.problem import Basis, Problem, nested_bases
+
+NESTED = True
+LEADING_DIRECTIONS_SUFFICE = True
 
 
 def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 from scipy.special import factorial
 
-from obsproj.gaussian import Gaussian, root_of
-from obsproj.moments.core import FactoredMoments
-from obsproj.validation import Array, as_count
+from obsproj.base.checks import as_count
+from obsproj.base.types import Array
+from obsproj.distributions.gaussian import Gaussian, root_of
 
 MOST_NODES = 100_000
 MOST_DEGREE = 60
@@ -61,6 +61,3 @@ class Surrogate:
 
     def __call__(self, x: Array) -> Array:
         return self.coefficients @ self.chaos.polynomials(x[None])[0]
-
-    def moments(self) -> FactoredMoments:
-        return FactoredMoments(self.chaos.prior, self.coefficients[:, 0], self.coefficients[:, 1:])

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.gaussian import Gaussian
+from obsproj.base.types import Array
+from obsproj.distributions.gaussian import Gaussian
 from obsproj.moments.chaos import HermiteChaos
-from obsproj.moments.core import FactoredMoments
-from obsproj.moments.sampling import sample_moments
-from obsproj.validation import Array
+from obsproj.moments.moments import Moments, surrogate_moments
 
 
 def run_points(prior: Gaussian, settings: dict[str, Any], rng: np.random.Generator) -> Array:
@@ -18,9 +17,7 @@ def run_points(prior: Gaussian, settings: dict[str, Any], rng: np.random.Generat
     return HermiteChaos(prior, settings["degree"]).nodes
 
 
-def estimate(
-    prior: Gaussian, settings: dict[str, Any], points: Array, outputs: Array
-) -> FactoredMoments:
+def estimate(prior: Gaussian, settings: dict[str, Any], points: Array, outputs: Array) -> Moments:
     if settings["estimator"] == "monte-carlo":
-        return sample_moments(points, outputs)
-    return HermiteChaos(prior, settings["degree"]).fit(outputs).moments()
+        return Moments.from_samples(points, outputs)
+    return surrogate_moments(HermiteChaos(prior, settings["degree"]).fit(outputs))

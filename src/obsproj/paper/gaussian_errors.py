@@ -4,16 +4,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from obsproj.criteria import expected_kl_divergence, kl_divergence
-from obsproj.gaussian import Gaussian
-from obsproj.moments.core import FactoredMoments
-from obsproj.reduced import ReducedModel
-from obsproj.spectrum import Spectrum
-from obsproj.validation import Array
+from obsproj.base.types import Array
+from obsproj.distributions.divergence import kl_divergence
+from obsproj.distributions.gaussian import Gaussian
+from obsproj.moments.moments import Moments
+from obsproj.moments.spectrum import Spectrum
+from obsproj.projection.expected_divergence import expected_kl_divergence
+from obsproj.projection.reduced_model import ReducedModel
 
 
 def gaussian_errors(
-    moments: FactoredMoments,
+    moments: Moments,
     noise: Gaussian,
     spectrum: Spectrum,
     bases: Iterable[Array],

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.gaussian import Gaussian, gaussian_from_tree
-from obsproj.moments.core import FactoredMoments, moments_from_tree
-from obsproj.storage import FilePath, Tree, load_tree, save_tree
+from obsproj.base.archive import load_tree, save_tree
+from obsproj.base.types import FilePath, Tree
+from obsproj.distributions.gaussian import Gaussian, gaussian_from_tree
+from obsproj.moments.moments import Moments, moments_from_tree
 
 
 def load_noise(path: FilePath) -> Gaussian:
     return gaussian_from_tree(load_tree(path))
 
 
-def load_moments(path: FilePath) -> FactoredMoments:
+def load_moments(path: FilePath) -> Moments:
     return moments_from_tree(load_tree(path))
 
 

@@ -5,7 +5,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from obsproj.storage import save_text
+from obsproj.base.archive import save_text
 
 _HELP = """usage: obsproj-paper [snakemake's options and targets]
 

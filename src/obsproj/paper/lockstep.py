@@ -11,8 +11,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from obsproj.covariance.base import Indices
-from obsproj.validation import Array
+from obsproj.base.types import Array, Indices
 
 # Lengths of the Newton step in posterior standard deviations.
 _NEARLY_THERE, _CONVERGED, _POLISHED = 0.1, 1e-4, 1e-7

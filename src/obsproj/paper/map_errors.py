@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from obsproj.storage import Tree, load_tree
+from obsproj.base.archive import load_tree
+from obsproj.base.types import Tree
 
 
 def stack_minima(minima: Sequence[object]) -> Tree:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from obsproj.newton import Mode, distinct_modes
+from obsproj.inference.newton import Mode, distinct_modes
 from obsproj.paper.lockstep import Minima
 
 

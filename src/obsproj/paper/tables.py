@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.storage import FilePath, save_text
-from obsproj.validation import Array
+from obsproj.base.archive import save_text
+from obsproj.base.types import Array, FilePath
 
 Curves = dict[tuple[str, str], tuple[Array, Array]]
 

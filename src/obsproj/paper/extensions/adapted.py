@@ -8,14 +8,13 @@ from functools import partial
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from obsproj.adapted import adapt_to
-from obsproj.approximation import laplace
-from obsproj.forward import Function, differentiate
-from obsproj.gaussian import Gaussian, root_of
-from obsproj.moments.sampling import run_forward
-from obsproj.newton import FullMisfit, find_mode
-from obsproj.storage import Tree
-from obsproj.validation import Array
+from obsproj.base.types import Array, Tree
+from obsproj.distributions.gaussian import Gaussian, root_of
+from obsproj.inference.adapt import adapt_to
+from obsproj.inference.laplace import laplace
+from obsproj.inference.newton import FullMisfit, find_mode
+from obsproj.models.derivatives import Function, differentiate
+from obsproj.models.runner import run_forward
 
 
 def assess(

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.storage import Tree
-from obsproj.validation import Array
+from obsproj.base.types import Array, Tree
 
 _PERCENTILES = (2.5, 97.5)
 

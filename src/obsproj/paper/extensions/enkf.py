@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space
 
-from obsproj.fitting import project
-from obsproj.gaussian import Gaussian
-from obsproj.moments.core import linear_moments
-from obsproj.validation import Array
+from obsproj.base.types import Array
+from obsproj.distributions.gaussian import Gaussian
+from obsproj.moments.moments import Moments
+from obsproj.projection.fitting import project
 
 _NOISE_STD, _NOISE_WINDOW, _MODEL_ERROR, _SHIFT = 0.5, 10, 0.3, 7
 
@@ -39,7 +39,7 @@ def projected_analysis(
     """The parameters are the N − 1 white weights of the anomalies, whatever the state's size."""
     members = ensemble.shape[1]
     contrasts = null_space(np.ones((1, members)))
-    moments = linear_moments(observed @ (contrasts / np.sqrt(members - 1)), Gaussian(0, 1))
+    moments = Moments.linear(observed @ (contrasts / np.sqrt(members - 1)), Gaussian(0, 1))
     posterior = project(moments, noise, rank).posterior(y - observed.mean(axis=1))
     values, vectors = np.linalg.eigh(np.asarray(posterior.cov))
     vectors = contrasts @ vectors

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
+from obsproj.base.types import Array
 from obsproj.paper.studies.elliptic_map import Posteriors
-from obsproj.validation import Array
 
 _RATIOS = np.array([[1.0, -1, 0], [0, -1, 1]])
 _REACH = 4.0

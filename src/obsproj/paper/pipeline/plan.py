@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from obsproj.files.problem_spec import files_in
+from obsproj.io.problem_spec import files_in
 from obsproj.paper.pipeline.settings import Config
 from obsproj.paper.pipeline.sources import code_files
 
@@ -72,8 +72,8 @@ class Plan:
             return int(moments["samples"])
         parameters = 3
         if self.studies[study].family == "problem":
-            from obsproj.files.problem import load_problem  # the prior's size may be in a file
-            from obsproj.gaussian import as_prior
+            from obsproj.distributions.gaussian import as_prior
+            from obsproj.io.problem_file import load_problem
             from obsproj.moments.chaos import HermiteChaos
 
             prior = as_prior(load_problem(self.studies[study].model.settings["file"]).prior)

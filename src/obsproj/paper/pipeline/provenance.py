@@ -6,7 +6,7 @@ import subprocess
 from importlib import metadata
 from pathlib import Path
 
-from obsproj.files.yaml_file import read_yaml
+from obsproj.io.yaml_file import read_yaml
 from obsproj.paper.pipeline.settings import Config, leaves
 
 RECORD = "results/provenance.json"

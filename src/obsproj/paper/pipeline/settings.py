@@ -10,8 +10,8 @@ from typing import Any
 from jsonschema import Draft202012Validator
 from jsonschema.exceptions import best_match
 
-from obsproj.files.problem_spec import read_spec
-from obsproj.files.yaml_file import read_yaml
+from obsproj.io.problem_spec import read_spec
+from obsproj.io.yaml_file import read_yaml
 from obsproj.paper.pipeline.sources import module_file
 
 Config = dict[str, Any]

@@ -8,9 +8,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
+from obsproj.base.archive import load_tree
 from obsproj.paper.labels import label
 from obsproj.paper.plots.style import new_figure, series_style
-from obsproj.storage import load_tree
 
 
 def draw(name: str, inputs: Mapping[str, str]) -> Figure:

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 
+from obsproj.base.archive import load_tree
+from obsproj.base.types import Array, Tree
 from obsproj.paper.plots.style import new_figure, series_style
-from obsproj.storage import Tree, load_tree
-from obsproj.validation import Array
 
 _CORNERS = [(1, 0), (2, 0), (3, 1), (3, 2), (2, 3), (1, 3), (0, 2), (0, 1)]
 

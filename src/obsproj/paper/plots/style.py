@@ -6,7 +6,8 @@ from typing import Any
 from matplotlib import rcParams
 from matplotlib.figure import Figure
 
-from obsproj.storage import FilePath, atomic_write
+from obsproj.base.archive import atomic_write
+from obsproj.base.types import FilePath
 
 WIDTH = 6.5  # inches: the text width of a page
 

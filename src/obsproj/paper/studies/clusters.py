@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from obsproj.storage import Tree
-from obsproj.validation import Array
+from obsproj.base.types import Array, Tree
 
 
 def cluster(points: Array, count: int, rng: np.random.Generator) -> Tree:

@@ -10,7 +10,7 @@ import skfem
 from scipy.sparse.linalg import splu
 from skfem.models.poisson import laplace, unit_load
 
-from obsproj.validation import Array
+from obsproj.base.types import Array
 
 STRIPS = 3
 

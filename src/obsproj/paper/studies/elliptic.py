@@ -8,14 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obsproj.gaussian import Gaussian, gaussian_to_tree
+from obsproj.base.types import Array, Tree
+from obsproj.distributions.gaussian import Gaussian, gaussian_to_tree
 from obsproj.paper.studies.galerkin import Galerkin, reduce_model
-from obsproj.storage import Tree
-from obsproj.validation import Array
 
 
 def build_model(cells: int) -> Tree:
-    from obsproj.paper.studies.diffusion import STRIPS, Diffusion  # slow to import
+    from obsproj.paper.studies.diffusion import STRIPS, Diffusion
 
     diffusion = Diffusion(cells)
     prior = gaussian_to_tree(Gaussian(np.zeros(STRIPS), 1.0))

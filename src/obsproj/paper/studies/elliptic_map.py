@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obsproj.covariance.base import Indices
+from obsproj.base.types import Array, Indices
 from obsproj.paper.lockstep import Minima, minimise_all
 from obsproj.paper.studies.galerkin import Galerkin
-from obsproj.validation import Array
 
 
 @dataclass(frozen=True)

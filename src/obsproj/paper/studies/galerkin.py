@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.storage import Tree
-from obsproj.validation import Array
+from obsproj.base.types import Array, Tree
 
 # Ratios of conductivities up to e¹², beyond any quadrature node of weight.
 _TRAINING_LOG_RATIOS = (-12, -3, -1, 1.5, 4, 12)

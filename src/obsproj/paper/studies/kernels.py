@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from obsproj.validation import Array
+from obsproj.base.types import Array
 
 
 def exponential(points: Array, std: float, length: float, nugget: float) -> Array:

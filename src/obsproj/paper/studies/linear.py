@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from obsproj.validation import Array
+from obsproj.base.types import Array
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from obsproj.gaussian import Gaussian, gaussian_from_tree, gaussian_to_tree
-from obsproj.moments.core import FactoredMoments
-from obsproj.moments.lognormal import Exponential, lognormal_moments
+from obsproj.base.types import Tree
+from obsproj.distributions.gaussian import Gaussian, gaussian_from_tree, gaussian_to_tree
+from obsproj.models.exponential import Exponential
+from obsproj.moments.moments import Moments
 from obsproj.paper.streams import stream
 from obsproj.paper.studies.kernels import exponential, squared_exponential
-from obsproj.storage import Tree
 
 # The paper prints exp(−d²/2ℓ²), but its curves fit exp(−d²/ℓ²).
 _LENGTH_FACTORS = {"fitted": 1.0, "printed": np.sqrt(2)}
@@ -45,8 +45,8 @@ def measure(model: Tree, noise: Gaussian, rng: np.random.Generator, count: int) 
     return {"y": np.exp(field.sample(count, field_rng)) + noise.sample(count, noise_rng)}
 
 
-def analytic_moments(model: Tree) -> FactoredMoments:
-    return lognormal_moments(model["design"], gaussian_from_tree(model["prior"]))
+def analytic_moments(model: Tree) -> Moments:
+    return Moments.lognormal(model["design"], gaussian_from_tree(model["prior"]))
 
 
 def forward_model(model: Tree) -> Exponential:

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from obsproj.covariance.base import Indices
-from obsproj.gaussian import Gaussian, root_of
+from obsproj.base.types import Array, Indices
+from obsproj.distributions.gaussian import Gaussian, root_of
 from obsproj.paper.lockstep import Minima, minimise_all
-from obsproj.validation import Array
 
 _PROBLEMS_PER_PRODUCT = 32
 

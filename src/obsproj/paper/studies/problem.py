@@ -8,15 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.files.model_file import load_function
-from obsproj.files.problem import load_problem
-from obsproj.files.problem_spec import read_spec
-from obsproj.gaussian import Gaussian, as_prior, gaussian_from_tree, gaussian_to_tree, sized
-from obsproj.moments.core import FactoredMoments, linear_moments
-from obsproj.moments.sampling import run_forward, sample_moments
+from obsproj.base.checks import as_measurement, require_complete
+from obsproj.base.types import Array, Tree
+from obsproj.distributions.gaussian import (
+    Gaussian,
+    as_prior,
+    gaussian_from_tree,
+    gaussian_to_tree,
+    sized,
+)
+from obsproj.io.model_file import load_function
+from obsproj.io.problem_file import load_problem
+from obsproj.io.problem_spec import read_spec
+from obsproj.models.runner import run_forward
+from obsproj.moments.moments import Moments
 from obsproj.paper.studies.linear import Linear
-from obsproj.storage import Tree
-from obsproj.validation import Array, as_measurement, require_complete
 
 
 def build_model(file: str, part: Any) -> Tree:
@@ -47,7 +53,7 @@ def forward_model(model: Tree) -> Callable[[Array], Any] | None:
     return Linear(model["design"]) if "design" in model else None
 
 
-def analytic_moments(model: Tree) -> FactoredMoments:
+def analytic_moments(model: Tree) -> Moments:
     if "design" in model:
-        return linear_moments(model["design"], gaussian_from_tree(model["prior"]))
-    return sample_moments(model["x"], model["a"])
+        return Moments.linear(model["design"], gaussian_from_tree(model["prior"]))
+    return Moments.from_samples(model["x"], model["a"])

@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from obsproj.gaussian import Gaussian, gaussian_from_tree, gaussian_to_tree
-from obsproj.moments.core import FactoredMoments, linear_moments
+from obsproj.base.types import Array, Tree
+from obsproj.distributions.gaussian import Gaussian, gaussian_from_tree, gaussian_to_tree
+from obsproj.moments.moments import Moments
 from obsproj.paper.studies.kernels import exponential
 from obsproj.paper.studies.linear import Linear
-from obsproj.storage import Tree
-from obsproj.validation import Array
 
 
 def build_model(
@@ -45,8 +44,8 @@ def forward_model(model: Tree) -> Linear:
     return Linear(model["design"])
 
 
-def analytic_moments(model: Tree) -> FactoredMoments:
-    return linear_moments(model["design"], gaussian_from_tree(model["prior"]))
+def analytic_moments(model: Tree) -> Moments:
+    return Moments.linear(model["design"], gaussian_from_tree(model["prior"]))
 
 
 def fitted_curve(coefficients: Array, points: Array) -> Array:

@@ -1,0 +1,15 @@
+from .distributions.covariance.structured import BlockDiagonal as BlockDiagonal
+from .distributions.covariance.structured import DiagonalPlusLowRank as DiagonalPlusLowRank
+from .distributions.divergence import kl_divergence as kl_divergence
+from .distributions.gaussian import Gaussian as Gaussian
+from .inference.adapt import adapt as adapt
+from .inference.laplace import laplace as laplace
+from .io.arrays import read_array as read_array
+from .moments.moments import Moments as Moments
+from .projection.accumulator import Accumulator as Accumulator
+from .projection.fitting import posterior as posterior
+from .projection.fitting import project as project
+from .projection.projection import Projection as Projection
+from .projection.transformer import ObservationProjector as ObservationProjector
+
+__version__: str

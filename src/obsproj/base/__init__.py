@@ -1,0 +1,1 @@
+"""What every layer needs: type aliases, input checks, labels and the .npz archive."""

@@ -1,0 +1,15 @@
+"""Type aliases, and the precision of an `Array`."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+FilePath = str | os.PathLike[str]
+# Nested dictionaries of arrays, numbers and text: what an archive holds.
+Tree = dict[str, Any]
+
+EPSILON = float(np.finfo(float).eps)

@@ -1,0 +1,1 @@
+"""The Gaussian distribution, the forms of its covariance, and other priors."""

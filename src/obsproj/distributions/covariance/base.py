@@ -1,0 +1,137 @@
+"""What every covariance can do. Operands are vectors, or matrices with one vector a column."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from obsproj.base.checks import require_dense
+from obsproj.base.types import EPSILON, Array, Indices, Tree
+from obsproj.linalg.products import gram, product
+
+
+class Covariance(ABC):
+    """A symmetric positive definite matrix C. ``np.asarray`` gives it as a dense one."""
+
+    size: int
+
+    @abstractmethod
+    def multiply(self, x: Array) -> Array:
+        """C x."""
+
+    @abstractmethod
+    def solve(self, x: Array) -> Array:
+        """C⁻¹ x, as a new array."""
+
+    @abstractmethod
+    def scale(self) -> Array:
+        """The standard deviations, or their rough size where they cannot be had cheaply."""
+
+    @abstractmethod
+    def restrict(self, kept: Indices) -> "Covariance":
+        """The covariance of the entries `kept`, which are in increasing order."""
+
+    @abstractmethod
+    def to_tree(self) -> Tree | None:
+        """The arrays that `covariance_from_tree` rebuilds this from, if there are any."""
+
+    def std(self) -> Array:
+        return self.scale().copy()
+
+    def solve_in_place(self, x: Array) -> Array:
+        """C⁻¹ x, for an `x` that may be overwritten."""
+        return self.solve(x)
+
+    def gram(self, x: Array) -> Array:
+        """xᵀ C⁻¹ x."""
+        return product(x.T, self.solve(x))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.size, self.size
+
+    def __matmul__(self, x: Any) -> Array:
+        return self.multiply(np.asarray(x, dtype=float))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        require_dense(self.size, "converting this covariance", advice="multiply by it with @")
+        return np.asarray(self._dense(), dtype=dtype)
+
+    def _dense(self) -> Array:
+        return self.multiply(np.eye(self.size))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(size={self.size})"
+
+
+class RootedCovariance(Covariance):
+    """A covariance with a cheap lower triangular root: C = L Lᵀ."""
+
+    @abstractmethod
+    def whiten(self, x: Array) -> Array:
+        """L⁻¹ x, as a new array."""
+
+    @abstractmethod
+    def whiten_adjoint(self, x: Array) -> Array:
+        """L⁻ᵀ x."""
+
+    @abstractmethod
+    def colour(self, x: Array) -> Array:
+        """L x."""
+
+    @abstractmethod
+    def log_determinant(self) -> float: ...
+
+    def root(self) -> Array:
+        return self.colour(np.eye(self.size))
+
+    def solve(self, x: Array) -> Array:
+        return self.whiten_adjoint(self.whiten(x))
+
+    def gram(self, x: Array) -> Array:
+        return gram(self.whiten(x))
+
+
+def by_row(values: Array, x: Array) -> Array:
+    """`values`, shaped to scale the rows of `x`."""
+    return values if x.ndim == 1 else values[:, None]
+
+
+def positive_variances(variances: Array, name: str) -> Array:
+    worst = int(np.argmin(variances))
+    if variances[worst] <= 0:
+        cause = "singular" if variances[worst] == 0 else "indefinite"
+        raise ValueError(
+            f"{name} is {cause}, not positive definite: the variance at index {worst} is "
+            f"{variances[worst]:g}; give every entry a positive variance, or remove it"
+        )
+    return variances
+
+
+def symmetry_tolerance(original: Any) -> float:
+    """The round-off accepted between Cᵢⱼ and Cⱼᵢ, as a difference of correlations."""
+    return 1e-5 if getattr(original, "dtype", None) == np.float32 else 1e-8
+
+
+def asymmetric(name: str, row: int, column: int) -> ValueError:
+    return ValueError(
+        f"{name} is not symmetric: entries ({row}, {column}) and ({column}, {row}) differ; "
+        "fill both triangles, or pass (C + C.T) / 2 if the difference is round-off"
+    )
+
+
+def not_positive_definite(name: str, cause: str) -> ValueError:
+    return ValueError(
+        f"{name} is not positive definite: it is {cause}; check its entries, remove duplicated "
+        "rows, or add the variance of an independent error to its diagonal"
+    )
+
+
+def require_regular(covariance: Covariance, name: str) -> None:
+    """Catch a singular matrix whose factorisation went through on round-off."""
+    # A step of inverse iteration bounds the least eigenvalue of the correlations from above.
+    scale = covariance.scale()
+    probe = np.random.default_rng(0).standard_normal(covariance.size)
+    image = scale * covariance.solve(scale * probe)
+    if not probe @ image > 20 * EPSILON * (image @ image):
+        raise not_positive_definite(name, "singular to working precision")

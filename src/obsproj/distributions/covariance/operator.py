@@ -1,0 +1,120 @@
+"""A covariance known only by its action, as a SciPy LinearOperator."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from obsproj.base.checks import as_finite
+from obsproj.base.types import Array, Indices
+from obsproj.distributions.covariance.base import (
+    Covariance,
+    not_positive_definite,
+    positive_variances,
+    symmetry_tolerance,
+)
+
+_TOLERANCE = 1e-12
+_MOST_ITERATIONS = 2000
+_PROBES, _MOST_SWEEPS = 8, 20
+
+
+class Operator(Covariance):
+    """Uses the operator's `solve` if it has one, and otherwise conjugate gradients.
+
+    They are preconditioned by its `diagonal()`, or by an estimate of it, so units do not matter.
+    """
+
+    def __init__(self, operator: Any, name: str = "cov") -> None:
+        if operator.shape[0] != operator.shape[1]:
+            raise ValueError(f"{name} has shape {operator.shape}; pass a square operator")
+        self._operator, self._name = operator, name
+        self.size = operator.shape[0]
+        if hasattr(operator, "diagonal"):
+            self._variances = positive_variances(as_finite(operator.diagonal(), name, (1,)), name)
+        else:
+            self._variances = self._estimate_variances()
+
+        probes = np.random.default_rng(0).standard_normal((self.size, 2)) / self.scale()[:, None]
+        products = probes.T @ as_finite(self.multiply(probes), f"the output of {name}", (2,))
+        if products.diagonal().min() <= 0:
+            raise not_positive_definite(name, "singular or indefinite")
+        if abs(products[0, 1] - products[1, 0]) > symmetry_tolerance(operator) * products.trace():
+            raise ValueError(f"{name} is not symmetric: uᵀCv differs from vᵀCu; check its matvec")
+        if hasattr(operator, "solve"):
+            self._require_inverse(probes[:, 0])
+
+    def multiply(self, x: Array) -> Array:
+        return np.asarray(self._operator @ x, dtype=float)
+
+    def solve(self, x: Array) -> Array:
+        if x.ndim == 2:
+            solution = np.empty(x.shape, order="F")
+            for index, column in enumerate(x.T):
+                solution[:, index] = self.solve(column)
+            return solution
+        if hasattr(self._operator, "solve"):
+            return np.array(self._operator.solve(x.copy()), dtype=float).reshape(x.shape)
+        return self._conjugate_gradients(x)
+
+    def _estimate_variances(self) -> Array:
+        """Ruiz's equilibration, with the rows' norms from random probes."""
+        probes = np.random.default_rng(1).standard_normal((self.size, _PROBES))
+        scale = np.ones((self.size, 1))
+        for _ in range(_MOST_SWEEPS):
+            image = as_finite(self.multiply(probes / scale), f"the output of {self._name}", (2,))
+            norms = np.linalg.norm(image / scale, axis=1, keepdims=True) / np.sqrt(_PROBES)
+            if norms.min() == 0:
+                raise not_positive_definite(self._name, "singular")
+            # Evening out the probes' own scatter would only slow conjugate gradients down.
+            if norms.max() < 1e3 * norms.min():
+                break
+            scale = scale * np.sqrt(norms)
+        return scale[:, 0] ** 2 * np.median(norms)
+
+    def _require_inverse(self, probe: Array) -> None:
+        image = self.multiply(probe)
+        error = (self.multiply(self.solve(image)) - image) / self.scale()
+        if not np.linalg.norm(error) <= 1e-5 * np.linalg.norm(image / self.scale()):
+            raise ValueError(f"{self._name}.solve does not invert {self._name}; check the two")
+
+    def _conjugate_gradients(self, x: Array) -> Array:
+        scale = self.scale()
+
+        def correlate(direction: Array) -> Array:
+            image = self.multiply(direction / scale) / scale
+            if direction @ image <= 0 and direction.any():
+                raise not_positive_definite(self._name, "singular or indefinite")
+            return image
+
+        correlation = LinearOperator(self.shape, correlate, dtype=float)
+        solution, failed = cg(correlation, x / scale, rtol=_TOLERANCE, maxiter=_MOST_ITERATIONS)
+        # The solver's own residual is a recurrence, which keeps falling after the true one stalls.
+        residual = np.linalg.norm(correlate(solution) - x / scale)
+        if failed or not residual <= 1e-8 * np.linalg.norm(x / scale):
+            raise ValueError(
+                f"conjugate gradients did not converge on {self._name} within {_MOST_ITERATIONS} "
+                f"iterations (relative residual {residual / np.linalg.norm(x / scale):.1e}): it "
+                "is singular or ill-conditioned; give the operator a solve(vector) method"
+            )
+        return solution / scale
+
+    def scale(self) -> Array:
+        return np.sqrt(self._variances)
+
+    def std(self) -> Array:
+        exact = hasattr(self._operator, "diagonal")
+        return self.scale() if exact else np.sqrt(np.asarray(self).diagonal())
+
+    def restrict(self, kept: Indices) -> "Operator":
+        def multiply_kept(x: Array) -> Array:
+            padded = np.zeros(self.size)
+            padded[kept] = x.ravel()
+            return self.multiply(padded)[kept]
+
+        restricted = LinearOperator((len(kept), len(kept)), multiply_kept, dtype=float)
+        restricted.diagonal = lambda: self._variances[kept]
+        return Operator(restricted, self._name)
+
+    def to_tree(self) -> None:
+        return None

@@ -1,0 +1,95 @@
+"""A sparse covariance: banded Cholesky where the band is well filled, sparse LDLᵀ otherwise."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_solve_banded, lapack
+
+from obsproj.base.checks import as_finite
+from obsproj.base.types import Array, Indices, Tree
+from obsproj.distributions.covariance.base import (
+    Covariance,
+    asymmetric,
+    not_positive_definite,
+    positive_variances,
+    require_regular,
+    symmetry_tolerance,
+)
+
+_MOST_BAND_ENTRIES_PER_NONZERO = 4
+
+
+class Sparse(Covariance):
+    def __init__(self, value: Any, name: str = "cov") -> None:
+        if value.ndim != 2 or value.shape[0] != value.shape[1]:
+            raise ValueError(f"{name} has shape {value.shape}; pass a square matrix")
+        matrix = sparse.csr_array(value, copy=True)
+        matrix.sum_duplicates()
+        positive_variances(as_finite(matrix.diagonal(), name, (1,)), name)
+        matrix.data = as_finite(matrix.data, f"{name} (among its stored entries)", (1,))
+        self._matrix = matrix
+        self.size = matrix.shape[0]
+
+        skew = (matrix - matrix.T).tocoo()
+        scale = self.scale()
+        differs = np.abs(skew.data) > symmetry_tolerance(value) * scale[skew.row] * scale[skew.col]
+        if differs.any():
+            raise asymmetric(name, skew.row[differs][0], skew.col[differs][0])
+        self._solve = _banded_solver(matrix, name) or _general_solver(matrix, scale, name)
+        require_regular(self, name)
+
+    def multiply(self, x: Array) -> Array:
+        return self._matrix @ x
+
+    def solve(self, x: Array) -> Array:
+        return self._solve(x)
+
+    def scale(self) -> Array:
+        return np.sqrt(self._matrix.diagonal())
+
+    def restrict(self, kept: Indices) -> "Sparse":
+        return Sparse(self._matrix[kept][:, kept])
+
+    def to_tree(self) -> Tree:
+        parts = {part: getattr(self._matrix, part) for part in ("data", "indices", "indptr")}
+        return {"form": "sparse", **parts}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # SuperLU cannot be copied, and scikit-learn's clone copies parameters.
+        return Sparse, (self._matrix,)
+
+
+def _banded_solver(matrix: Any, name: str) -> Callable[[Array], Array] | None:
+    lower = sparse.tril(matrix, format="coo")
+    offsets = lower.row - lower.col
+    shape = (int(offsets.max()) + 1, matrix.shape[0])
+    if shape[0] * shape[1] > _MOST_BAND_ENTRIES_PER_NONZERO * lower.nnz:
+        return None
+    bands = np.zeros(shape, order="F")
+    bands[offsets, lower.col] = lower.data
+    factor, failed_at = lapack.dpbtrf(bands, lower=1, overwrite_ab=1)
+    if failed_at:
+        cause = f"singular or indefinite in its first {failed_at} rows and columns"
+        raise not_positive_definite(name, cause)
+    return lambda x: cho_solve_banded((factor, True), x, check_finite=False)
+
+
+def _general_solver(matrix: Any, scale: Array, name: str) -> Callable[[Array], Array]:
+    from scipy.sparse.linalg import splu
+
+    unscale = sparse.diags_array(1 / scale)
+    try:
+        # With diagonal pivots only, U's diagonal is the D of LDLᵀ, and shows the inertia.
+        factor = splu(
+            (unscale @ matrix @ unscale).tocsc(),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError:
+        raise not_positive_definite(name, "singular") from None
+    if (factor.perm_r != factor.perm_c).any() or (factor.U.diagonal() <= 0).any():
+        raise not_positive_definite(name, "singular or indefinite")
+    return lambda x: unscale @ factor.solve(unscale @ x)

@@ -1,0 +1,1 @@
+"""Posteriors of nonlinear models, for one measurement."""

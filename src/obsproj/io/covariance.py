@@ -1,0 +1,84 @@
+"""A table as a covariance: variances, a matrix, one triangle, or a size and then the entries."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from obsproj.io.formats import dense
+from obsproj.io.limits import require_room
+from obsproj.io.shapes import as_vector
+from obsproj.io.table import Table
+
+
+def as_covariance_array(table: Table, size: int | None) -> Any:
+    """A variance, a vector of them, or a full or sparse matrix. Definiteness is not checked."""
+    if table.is_vector:
+        table = dense(table)
+        stated = _stated_size(table, size)
+        if stated is None:
+            return as_vector(table, size)
+        table.refuse(np.isinf(table.values), "the value is infinite; correct it")
+        matrix = table.values.ravel()[1:].reshape(stated, stated)
+        if np.isnan(matrix).any():
+            table.require_finite()
+        table = Table(table.source, matrix)
+    shape = table.values.shape
+    if len(shape) != 2 or shape[0] != shape[1] or size not in (None, shape[0]):
+        needed = "a square matrix" if size is None else f"{size} × {size}"
+        raise ValueError(
+            f"{table.describe()}, but a covariance here is {needed}, or one variance each; "
+            "check that it is the right file, or pick the column of variances by its name"
+        )
+    return _whole_sparse(table) if hasattr(table.values, "tocsr") else _whole(table)
+
+
+def _stated_size(table: Table, size: int | None) -> int | None:
+    first, count = float(table.values.flat[0]), table.values.size
+    if count == size or not first.is_integer() or first < 1:
+        return None
+    stated = int(first)
+    if stated == size:
+        require_room((stated, stated), table.source)
+    if count == stated**2 + 1 and (stated > 1 or size == 1):
+        return stated
+    if stated == size and (count > 1 or table.lines):
+        raise ValueError(
+            f"{table.describe()}, of which the first gives the size {size}; "
+            f"follow it with all {size**2} entries of the matrix, not {count - 1}"
+        )
+    return None
+
+
+def _whole(table: Table) -> Any:
+    matrix = table.values
+    above = ~np.tri(len(matrix), dtype=bool)
+    for unfilled in (above, above.T):
+        entries = matrix[unfilled]
+        blank = bool(np.isnan(entries).all())
+        if blank or (not entries.any() and matrix[unfilled.T].any()):
+            replace(table, values=np.where(unfilled, 0, matrix)).require_finite()
+            if not blank:
+                _warn_of_mirroring(table)
+            return np.where(unfilled, matrix.T, matrix)
+    table.require_finite()
+    return matrix
+
+
+def _whole_sparse(table: Table) -> Any:
+    from scipy.sparse import tril, triu
+
+    below, above = tril(table.values, -1), triu(table.values, 1)
+    if bool(below.count_nonzero()) == bool(above.count_nonzero()):
+        return table.values
+    _warn_of_mirroring(table)
+    return (table.values + below.T + above.T).tocsr()
+
+
+def _warn_of_mirroring(table: Table) -> None:
+    warnings.warn(
+        f"{table.source}: one triangle is zero, so the other is mirrored; "
+        "if this is a Cholesky factor, save the covariance itself",
+        stacklevel=2,
+    )

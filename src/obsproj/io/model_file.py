@@ -1,0 +1,47 @@
+"""A user's forward model, loaded from its Python file."""
+
+import sys
+import traceback
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from obsproj.io.text import read_text
+
+
+def load_function(file: str, function: str) -> Callable[..., Any]:
+    """Runs the file, which may import the modules beside it."""
+    path, source = Path(file).resolve(), read_text(file)
+    # A name of its own, so that a file called random.py hides nothing.
+    module = ModuleType(f"obsproj_model_{uuid.uuid4().hex}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    try:
+        exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[module.__name__]
+        raise model_failure(file, error, "on import") from error
+    if not callable(found := getattr(module, function, None)):
+        defined = [
+            name
+            for name, value in vars(module).items()
+            if callable(value) and getattr(value, "__module__", None) == module.__name__
+        ]
+        fix = f"choose from {', '.join(defined)}" if defined else "define it"
+        raise ValueError(f"{file} has no function {function!r}; {fix}")
+    return found
+
+
+def model_failure(file: str, error: BaseException, when: str) -> ValueError:
+    """An error in the user's code, reported at the last line of theirs that ran."""
+    path = str(Path(file).resolve())
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == path]
+    if isinstance(error, SyntaxError) and error.filename == path:
+        lines.append(error.lineno)
+    place = f"{file}, line {lines[-1]}" if lines else file
+    return ValueError(f"{place}: {type(error).__name__} {when}: {error}; correct the model")

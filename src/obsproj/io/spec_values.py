@@ -1,0 +1,120 @@
+"""The values of a problem file: a number, a list, or a reference to a file."""
+
+import difflib
+from collections.abc import Collection
+from dataclasses import dataclass
+from math import isfinite, nan
+from pathlib import Path
+from typing import Any
+
+from obsproj.io.cells import is_number, to_number
+from obsproj.io.yaml_file import locate
+
+
+@dataclass(frozen=True)
+class Place:
+    """A key of a problem file, such as noise.std."""
+
+    path: Path
+    key: str = ""
+
+    def __truediv__(self, name: Any) -> "Place":
+        return Place(self.path, f"{self.key}.{name}" if self.key else str(name))
+
+    def error(self, complaint: str) -> ValueError:
+        subject = f"{self.key} " if self.key else ""
+        return ValueError(f"{locate(self.path, self.key)}: {subject}{complaint}")
+
+
+def check_keys(
+    value: Any, place: Place, allowed: Collection[str], required: Collection[str] = ()
+) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise place.error(f"is {_shown(value)}; give it keys from {', '.join(allowed)}")
+    for key in value:
+        if key not in allowed:
+            close = difflib.get_close_matches(str(key).lower(), allowed, 1, 0.45)
+            fix = f"did you mean {close[0]}? Choose" if close else "choose"
+            if isinstance(key, int):
+                fix = "write decimals with a point, and choose"
+            raise (place / key).error(f"is not a known key; {fix} from {', '.join(allowed)}")
+    require_keys(value, place, required)
+    return value
+
+
+def require_keys(mapping: dict[str, Any], place: Place, keys: Collection[str]) -> None:
+    for key in keys:
+        if key not in mapping:
+            raise (place / key).error("is missing; add it")
+
+
+def one_of(mapping: dict[str, Any], place: Place, keys: Collection[str]) -> str:
+    given = [key for key in keys if key in mapping]
+    if len(given) != 1:
+        cause = f"has both {given[0]} and {given[1]}" if given else "is incomplete"
+        subject = "" if place.key else "the problem "
+        raise place.error(f"{subject}{cause}; give exactly one of {', '.join(keys)}")
+    return given[0]
+
+
+def whole_number(value: Any, place: Place, minimum: int) -> int:
+    number = to_number(str(value))
+    if number is None or not number.is_integer() or number < minimum:
+        raise place.error(f"is {_shown(value)}; give a whole number of at least {minimum}")
+    return value if isinstance(value, int) else int(number)
+
+
+def array_value(value: Any, place: Place, missing_allowed: bool = False) -> Any:
+    """A float, nested lists of floats, or a dict with `file` and any `column` or `variable`."""
+    if isinstance(value, str) and not is_number(value):
+        return {"file": existing_file(value, place)}
+    if not isinstance(value, dict):
+        return _numbers(value, place, missing_allowed, depth=3)
+    check_keys(value, place, ("file", "column", "variable"), ("file",))
+    reference: dict[str, Any] = {"file": existing_file(value["file"], place / "file")}
+    if "variable" in value:
+        reference["variable"] = _name(value["variable"], place / "variable")
+    if "column" in value:
+        names = value["column"] if isinstance(value["column"], list) else [value["column"]]
+        reference["column"] = [_name(name, place / "column") for name in names or [None]]
+    return reference
+
+
+def existing_file(value: Any, place: Place) -> str:
+    name = _name(value, place)
+    for spelling in (name, name.replace("\\", "/")):
+        path = place.path.parent / (Path(spelling).expanduser() if name[:2] == "~/" else spelling)
+        if path.is_file():
+            return str(path)
+    raise place.error(
+        f"is {name!r}, but there is no file {path}; paths are relative to {place.path.name}"
+    )
+
+
+def _name(value: Any, place: Place) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float) or value == "":
+        raise place.error(f"is {_shown(value)}; give a name")
+    return str(value)
+
+
+def _numbers(value: Any, place: Place, missing_allowed: bool, depth: int) -> Any:
+    if isinstance(value, list) and value and depth:
+        entries = [_numbers(entry, place, missing_allowed, depth - 1) for entry in value]
+        if len({len(entry) if isinstance(entry, list) else None for entry in entries}) > 1:
+            raise place.error("has rows of different lengths; give every row the same length")
+        return entries
+    if isinstance(value, str) and "," in value:
+        raise place.error(f"has {value!r}; write decimals with a point, and a list in [brackets]")
+    scalar = isinstance(value, str | int | float)
+    number = nan if value is None else to_number(str(value)) if scalar else None
+    in_list = depth < 3
+    if number is None or not (isfinite(number) or (missing_allowed and in_list)):
+        fix = "give finite numbers" if in_list else "give a number, a list or a file"
+        raise place.error(f"{'has an entry that ' * in_list}is {_shown(value)}; {fix}")
+    return number
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | dict) and value:
+        return "a list" if isinstance(value, list) else "a mapping"
+    return "empty" if value in (None, "", [], {}) else repr(value)

@@ -1,0 +1,1 @@
+"""Linear algebra on plain arrays: products, tall SVDs, triangular roots and bases."""

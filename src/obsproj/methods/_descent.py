@@ -1,0 +1,63 @@
+"""What KLD and EKLD share: a descent on the Grassmann manifold that starts from MI."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from obsproj.base.types import Array
+from obsproj.distributions.gaussian import root_of
+from obsproj.linalg.grassmann import minimise_over_subspaces
+from obsproj.methods._kl_criterion import Divergence
+from obsproj.methods.problem import Basis, Problem, nested_bases
+
+# (negligible cost in nats, small gradient). A nonlinear model's criterion is itself approximate,
+# and has whole valleys of zeros that a tighter stop would only crawl along.
+_LINEAR_STOP, _NONLINEAR_STOP = (1e-12, 1e-9), (1e-4, 1e-5)
+
+
+def descend(problem: Problem, ranks: Sequence[int], y: Array | None) -> list[Basis]:
+    """Minimise the KL divergence for the measurement `y`, or its expectation if that is None."""
+    size, signal = problem.moments.parameters, problem.spectrum.signal
+    is_linear = bool(np.linalg.norm(signal[:, size:]) <= 1e-10 * np.linalg.norm(signal))
+    directions, divergence = _criterion(problem, y, is_linear)
+    bases = nested_bases(problem.spectrum.directions, problem, ranks)
+    for index, rank in enumerate(ranks):
+        if rank >= len(signal):
+            bases[index] = Basis(bases[index].matrix, True, "MI already loses nothing")
+            continue
+        # 2q directions can bring the cost to zero. So MI's first and last 2q may turn, towards
+        # its next 2q and the tails, and the size of the search does not grow with the rank.
+        confined, space = divergence.confine(rank + 2 * size)
+        free = np.ones(space.shape[1], dtype=bool)
+        free[2 * size : max(rank - 2 * size, 0)] = False
+        optimum = minimise_over_subspaces(
+            confined.cost_function(free),
+            np.eye(free.sum(), rank - np.sum(~free)),
+            *(_LINEAR_STOP if is_linear else _NONLINEAR_STOP),
+        )
+        turned = directions @ (space[:, free] @ optimum.point)
+        matrix = np.hstack([turned, directions[:, np.flatnonzero(~free)]])
+        bases[index] = Basis(matrix, optimum.converged, optimum.stop_reason)
+    return bases
+
+
+def _criterion(problem: Problem, y: Array | None, is_linear: bool) -> tuple[Array, Divergence]:
+    moments, noise, spectrum = problem.moments, problem.noise, problem.spectrum
+    shift = np.zeros(moments.observations) if y is None else y - noise.mean - moments.mean
+    prior_mean = np.zeros(moments.parameters)
+    if not is_linear:  # for a linear model, h_V is the prior mean whatever V is
+        shift = shift + moments.mean
+        prior_mean = root_of(moments.prior).whiten(moments.prior.mean)
+
+    directions, linear = spectrum.directions, spectrum.signal[:, : moments.parameters]
+    variances = 1 + spectrum.singular_values**2
+    # The part of the shift that is pure noise tells nothing of X, yet can move the reduced mean.
+    rest = noise.cov.solve(shift)
+    length = np.sqrt(shift @ rest)
+    for _ in range(2):
+        rest = rest - directions @ (noise.cov.multiply(rest) @ directions)
+    rest_length = np.sqrt(abs(rest @ noise.cov.multiply(rest)))
+    if rest_length > 1e-10 * length and len(variances) < moments.observations:
+        directions = np.column_stack([directions, rest / rest_length])
+        linear, variances = np.vstack([linear, np.zeros_like(prior_mean)]), np.append(variances, 1)
+    return directions, Divergence(linear, variances, shift @ directions, prior_mean, y is None)

@@ -1,0 +1,73 @@
+"""Which methods exist, and what each needs. The library, command line and workflow all ask here.
+
+A method is a module of this package with a function ``bases(problem, ranks)``. It may set:
+
+``NEEDS_MEASUREMENT = True``
+    It reads ``problem.y``.
+``NEEDS_MODEL = True``
+    It calls ``problem.forward``.
+``NESTED = True``
+    Its basis of rank r is the first r columns of any wider one, so one solve serves all ranks.
+``FROM_SPECTRUM = True``
+    Its columns are those of ``problem.spectrum``, so their signal and loss are known beforehand.
+``LEADING_DIRECTIONS_SUFFICE = True``
+    For rank r it reads only the first r of ``problem.spectrum.directions``, which saves memory.
+"""
+
+import pkgutil
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from obsproj import methods
+
+if TYPE_CHECKING:  # so that the command's help can list the methods without loading NumPy
+    from obsproj.methods.problem import Basis, Problem
+
+_NOT_METHODS = ("problem", "registry")
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method's function, and the flags of its module."""
+
+    name: str
+    module: str
+    bases: Callable[["Problem", Sequence[int]], list["Basis"]]
+    needs_measurement: bool
+    needs_model: bool
+    nested: bool
+    from_spectrum: bool
+    leading_directions_suffice: bool
+
+
+def method_names() -> list[str]:
+    """The names that users type, found without importing any method."""
+    modules = (module.name for module in pkgutil.iter_modules(methods.__path__))
+    return sorted(
+        name.replace("_", "-")
+        for name in modules
+        if not name.startswith("_") and name not in _NOT_METHODS
+    )
+
+
+def load_method(name: str) -> Method:
+    """Import the method called `name`."""
+    if name not in method_names():
+        raise ValueError(f"method {name!r} is unknown; choose from {', '.join(method_names())}")
+    module = import_module(f"{methods.__name__}.{name.replace('-', '_')}")
+    if not callable(getattr(module, "bases", None)):
+        raise ValueError(
+            f"{name!r} is no method: {module.__name__} has no function bases(problem, ranks)"
+        )
+    return Method(
+        name,
+        module.__name__,
+        module.bases,
+        needs_measurement=getattr(module, "NEEDS_MEASUREMENT", False),
+        needs_model=getattr(module, "NEEDS_MODEL", False),
+        nested=getattr(module, "NESTED", False),
+        from_spectrum=getattr(module, "FROM_SPECTRUM", False),
+        leading_directions_suffice=getattr(module, "LEADING_DIRECTIONS_SUFFICE", False),
+    )

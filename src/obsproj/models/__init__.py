@@ -1,0 +1,1 @@
+"""A user's model: running it, storing its runs, and its derivatives."""
