@@ -25,6 +25,7 @@ from obsproj import methods
 if TYPE_CHECKING:  # so that the command's help can list the methods without loading NumPy
     from obsproj.methods.problem import Basis, Problem
 
+DEFAULT_METHOD = "mi"
 _NOT_METHODS = ("problem", "registry")
 
 
@@ -43,13 +44,14 @@ class Method:
 
 
 def method_names() -> list[str]:
-    """The names that users type, found without importing any method."""
+    """The names that users type, the default first, found without importing any method."""
     modules = (module.name for module in pkgutil.iter_modules(methods.__path__))
-    return sorted(
+    names = (
         name.replace("_", "-")
         for name in modules
         if not name.startswith("_") and name not in _NOT_METHODS
     )
+    return sorted(names, key=lambda name: (name != DEFAULT_METHOD, name))
 
 
 def load_method(name: str) -> Method:
