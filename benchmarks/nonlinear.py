@@ -10,9 +10,9 @@ from benchmarks.measure import Measured, agree, measure, row, timed
 from benchmarks.problems import PLAN, paper_problem
 from obsproj.moments.chaos import HermiteChaos, Surrogate
 from obsproj.moments.moments import lift_moments, surrogate_moments
-from obsproj.paper.studies.diffusion import Diffusion
-from obsproj.paper.studies.galerkin import reduce_model
-from obsproj.paper.studies.lognormal_map import exponential_maps
+from obsproj.paper.studies.elliptic.diffusion import Diffusion
+from obsproj.paper.studies.elliptic.galerkin import reduce_model
+from obsproj.paper.studies.lognormal.maps import exponential_maps
 
 
 def reduced_maps():

@@ -6,7 +6,7 @@ from sklearn.decomposition import PCA
 
 import obsproj as op
 from benchmarks.measure import agree, measure, row, timed
-from obsproj.paper.studies import regression
+from obsproj.paper.studies.regression import model as regression
 
 
 def mi(design, noise, rank, prior=1.0):

@@ -4,10 +4,10 @@ from obsproj.paper.pipeline.job import snakemake
 
 from obsproj.base.archive import load_tree, save_tree
 from obsproj.distributions.gaussian import gaussian_from_tree
-from obsproj.paper.extensions.adapted import assess
 from obsproj.paper.intermediates import load_bases, load_noise
 from obsproj.paper.streams import stream
-from obsproj.paper.studies.lognormal import forward_model
+from obsproj.paper.studies.extensions.adapted import assess
+from obsproj.paper.studies.lognormal.model import forward_model
 
 files, settings = snakemake.input, snakemake.params.settings
 model, noise, y = (

@@ -4,7 +4,7 @@ from obsproj.paper.pipeline.job import snakemake
 
 from obsproj.base.archive import load_tree
 from obsproj.paper.intermediates import save_bases
-from obsproj.paper.studies.clusters import cluster_basis
+from obsproj.paper.studies.elliptic.clusters import cluster_basis
 
 clusterings = load_tree(snakemake.input.clusters).values()
 matrices = [cluster_basis(clusters, snakemake.wildcards.method) for clusters in clusterings]

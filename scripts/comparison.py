@@ -5,8 +5,8 @@ from obsproj.paper.pipeline.job import snakemake
 from pathlib import Path
 
 from obsproj.base.archive import save_text
-from obsproj.paper.comparison import check_behaviour, compare_points, grade_of
-from obsproj.paper.summary import html_page, page, summarise
+from obsproj.paper.comparison.grades import check_behaviour, compare_points, grade_of
+from obsproj.paper.comparison.summary import html_page, page, summarise
 from obsproj.paper.tables import read_curves, read_rows, write_rows
 
 files, changed = snakemake.input, snakemake.params.settings["changed"]

@@ -7,8 +7,8 @@ import numpy as np
 from obsproj.base.archive import load_tree, save_tree
 from obsproj.paper.intermediates import load_bases
 from obsproj.paper.map_errors import count_solves, map_errors, stack_minima
-from obsproj.paper.studies.elliptic_map import Posteriors
-from obsproj.paper.studies.galerkin import Galerkin
+from obsproj.paper.studies.elliptic.galerkin import Galerkin
+from obsproj.paper.studies.elliptic.maps import Posteriors
 
 files, levels = snakemake.input, snakemake.params.settings["levels"]
 model, measured = Galerkin.from_tree(load_tree(files.model)), load_tree(files.measurements)

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from obsproj.paper.extensions.enkf import Twin, ensemble_space_analysis, projected_analysis
 from obsproj.paper.streams import stream
+from obsproj.paper.studies.extensions.enkf import Twin, ensemble_space_analysis, projected_analysis
 from obsproj.paper.tables import write_curves, write_rows
 
 settings = snakemake.params.settings

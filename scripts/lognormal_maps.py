@@ -6,7 +6,7 @@ from obsproj.base.archive import load_tree, save_tree
 from obsproj.distributions.gaussian import gaussian_from_tree
 from obsproj.paper.intermediates import load_bases, load_noise
 from obsproj.paper.map_errors import stack_minima
-from obsproj.paper.studies.lognormal_map import exponential_maps
+from obsproj.paper.studies.lognormal.maps import exponential_maps
 
 files = snakemake.input
 model, noise = load_tree(files.model), load_noise(files.noise)

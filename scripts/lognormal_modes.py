@@ -7,9 +7,9 @@ import numpy as np
 from obsproj.base.archive import load_tree
 from obsproj.distributions.gaussian import gaussian_from_tree
 from obsproj.paper.intermediates import load_bases, load_noise
-from obsproj.paper.modes import describe_modes
 from obsproj.paper.streams import stream
-from obsproj.paper.studies.lognormal_map import exponential_maps
+from obsproj.paper.studies.lognormal.maps import exponential_maps
+from obsproj.paper.studies.lognormal.modes import describe_modes
 from obsproj.paper.tables import write_rows
 
 files, settings = snakemake.input, snakemake.params.settings

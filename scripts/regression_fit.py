@@ -6,7 +6,7 @@ import numpy as np
 
 from obsproj.base.archive import load_tree, save_tree
 from obsproj.paper.intermediates import load_moments, load_noise
-from obsproj.paper.studies.regression import fitted_curve
+from obsproj.paper.studies.regression.model import fitted_curve
 from obsproj.projection.full_model import FullModel
 
 files = snakemake.input

@@ -5,10 +5,10 @@ from obsproj.paper.pipeline.job import snakemake
 import numpy as np
 
 from obsproj.base.archive import load_tree, save_tree
-from obsproj.paper.extensions.true_posterior import kl_divergences
 from obsproj.paper.intermediates import load_bases
-from obsproj.paper.studies.elliptic_map import Posteriors
-from obsproj.paper.studies.galerkin import Galerkin
+from obsproj.paper.studies.elliptic.galerkin import Galerkin
+from obsproj.paper.studies.elliptic.maps import Posteriors
+from obsproj.paper.studies.extensions.true_posterior import kl_divergences
 
 files, settings = snakemake.input, snakemake.params.settings
 model, measured = Galerkin.from_tree(load_tree(files.model)), load_tree(files.measurements)

@@ -5,9 +5,9 @@ from obsproj.paper.pipeline.job import snakemake
 from collections import defaultdict
 
 from obsproj.base.archive import load_tree
-from obsproj.paper.extensions.bootstrap import intervals, rankings, resample
 from obsproj.paper.labels import label
 from obsproj.paper.streams import stream
+from obsproj.paper.studies.extensions.bootstrap import intervals, rankings, resample
 from obsproj.paper.tables import write_rows
 
 settings = snakemake.params.settings

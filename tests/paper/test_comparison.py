@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from obsproj.paper.comparison import check_behaviour, compare_points
+from obsproj.paper.comparison.grades import check_behaviour, compare_points
+from obsproj.paper.comparison.summary import summarise
 from obsproj.paper.plots.curves import draw
-from obsproj.paper.summary import summarise
 from obsproj.paper.tables import read_curves, write_curves
 
 PUBLISHED = Path(__file__).parents[2] / "resources/published"

@@ -6,11 +6,11 @@ import skfem
 
 import obsproj as op
 from obsproj.moments.chaos import HermiteChaos
-from obsproj.paper.extensions.true_posterior import kl_divergences
-from obsproj.paper.studies.clusters import cluster, cluster_basis
-from obsproj.paper.studies.diffusion import Diffusion
-from obsproj.paper.studies.elliptic_map import Posteriors
-from obsproj.paper.studies.galerkin import reduce_model
+from obsproj.paper.studies.elliptic.clusters import cluster, cluster_basis
+from obsproj.paper.studies.elliptic.diffusion import Diffusion
+from obsproj.paper.studies.elliptic.galerkin import reduce_model
+from obsproj.paper.studies.elliptic.maps import Posteriors
+from obsproj.paper.studies.extensions.true_posterior import kl_divergences
 
 PRIOR = op.Gaussian(np.zeros(3), 1)
 

@@ -8,8 +8,8 @@ from obsproj.methods.problem import Problem
 from obsproj.methods.registry import load_method
 from obsproj.models.exponential import Exponential
 from obsproj.moments.spectrum import decompose
-from obsproj.paper.extensions import bootstrap
-from obsproj.paper.extensions.enkf import Twin, ensemble_space_analysis, projected_analysis
+from obsproj.paper.studies.extensions import bootstrap
+from obsproj.paper.studies.extensions.enkf import Twin, ensemble_space_analysis, projected_analysis
 
 
 @pytest.mark.parametrize("method", ["moped", "gradient", "cca", "sketch"])

@@ -5,9 +5,9 @@ import obsproj as op
 from obsproj.distributions.gaussian import gaussian_from_tree
 from obsproj.paper import lockstep
 from obsproj.paper.map_errors import map_errors, stack_minima
-from obsproj.paper.modes import describe_modes
-from obsproj.paper.studies import lognormal
-from obsproj.paper.studies.lognormal_map import exponential_maps
+from obsproj.paper.studies.lognormal import model as lognormal
+from obsproj.paper.studies.lognormal.maps import exponential_maps
+from obsproj.paper.studies.lognormal.modes import describe_modes
 
 MODEL = lognormal.build_model(0, 120, 4, "fitted", 1.0, 0.5, 1e-3)
 PRIOR, NOISE = gaussian_from_tree(MODEL["prior"]), lognormal.build_noise(MODEL, 0.3, 0.05, 1e-3)

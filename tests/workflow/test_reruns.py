@@ -55,7 +55,7 @@ def test_swapping_two_settings_is_a_change(finished):
     [
         ("linalg/grassmann.py", {"basis", "gaussian_errors"}, ("/kld", "/ekld")),
         ("projection/expected_divergence.py", {"gaussian_errors"}, ("regression",)),
-        ("paper/studies/elliptic_map.py", {"elliptic_errors"}, ("paper",)),
+        ("paper/studies/elliptic/maps.py", {"elliptic_errors"}, ("paper",)),
         ("projection/accumulator.py", set(), ()),
         ("cli/main.py", set(), ()),
     ],

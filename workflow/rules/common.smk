@@ -115,7 +115,7 @@ def figure_files(prefix):
 
 
 def plot_module(wildcards):
-    return f"obsproj.paper.plots.{FIGURES[wildcards.figure].plot}"
+    return f"obsproj.paper.{FIGURES[wildcards.figure].plot}"
 
 
 def figure_labels(wildcards):

@@ -18,7 +18,7 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Figure:
-    """`plot` names its module in `obsproj.paper.plots`."""
+    """`plot` names its module in `obsproj.paper`."""
 
     category: str
     plot: str
@@ -82,19 +82,23 @@ def curve_tables(plan: Plan) -> dict[str, list[Curve]]:
 def figures(plan: Plan) -> dict[str, Figure]:
     """By the stem of the file's name."""
 
-    def curves(category: str, table: str, plot: str = "curves") -> Figure:
+    def curves(category: str, table: str, plot: str = "plots.curves") -> Figure:
         files = {"table": f"results/tables/{table}.csv"}
         return Figure(category, plot, files | {"unconverged": f"results/unconverged/{table}.csv"})
 
     def fields(case: str) -> Figure:
         return Figure(
-            "Log-normal field", "fields", {"fields": f"results/{plan.lognormal(case)}/fields.npz"}
+            "Log-normal field",
+            "studies.lognormal.fields",
+            {"fields": f"results/{plan.lognormal(case)}/fields.npz"},
         )
 
     def elliptic(**files: str) -> Figure:
         inputs = {key: f"results/elliptic/{file}.npz" for key, file in files.items()}
         return Figure(
-            "Elliptic problem", "octagon", {"model": "results/elliptic/model.npz", **inputs}
+            "Elliptic problem",
+            "studies.elliptic.octagon",
+            {"model": "results/elliptic/model.npz", **inputs},
         )
 
     problems = [name for name, study in plan.studies.items() if study.family == "problem"]
@@ -120,7 +124,9 @@ def figures(plan: Plan) -> dict[str, Figure]:
             for name in ("adapted", "rivals", "true_posterior", "enkf")
         },
         "extensions/uncertainty": Figure(
-            "Extensions", "intervals", {"table": "results/tables/uncertainty.csv"}
+            "Extensions",
+            "studies.extensions.intervals",
+            {"table": "results/tables/uncertainty.csv"},
         ),
         **{name: curves("Your problems", name) for name in problems},
     }

@@ -32,7 +32,8 @@ class Study:
 
     @property
     def module(self) -> str:
-        return f"obsproj.paper.studies.{self.family}"
+        folder = "problems" if self.family == "problem" else f"studies.{self.family}"
+        return f"obsproj.paper.{folder}.model"
 
 
 @dataclass(frozen=True)

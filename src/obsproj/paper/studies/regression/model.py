@@ -6,8 +6,8 @@ from numpy.polynomial.chebyshev import chebvander
 from obsproj.base.types import Array, Tree
 from obsproj.distributions.gaussian import Gaussian, gaussian_from_tree, gaussian_to_tree
 from obsproj.moments.moments import Moments
-from obsproj.paper.studies.kernels import exponential
-from obsproj.paper.studies.linear import Linear
+from obsproj.paper.kernels import exponential
+from obsproj.paper.linear import Linear
 
 
 def build_model(

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from obsproj.base.types import Array
-from obsproj.paper.studies.elliptic_map import Posteriors
+from obsproj.paper.studies.elliptic.maps import Posteriors
 
 _RATIOS = np.array([[1.0, -1, 0], [0, -1, 1]])
 _REACH = 4.0

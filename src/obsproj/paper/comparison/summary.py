@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
-from obsproj.paper.comparison import Point, grade_of
+from obsproj.paper.comparison.grades import Point, grade_of
 
 Row = Mapping[str, Any]
 

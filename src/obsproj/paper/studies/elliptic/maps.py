@@ -6,7 +6,7 @@ import numpy as np
 
 from obsproj.base.types import Array, Indices
 from obsproj.paper.lockstep import Minima, minimise_all
-from obsproj.paper.studies.galerkin import Galerkin
+from obsproj.paper.studies.elliptic.galerkin import Galerkin
 
 
 @dataclass(frozen=True)

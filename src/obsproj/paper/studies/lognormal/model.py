@@ -7,8 +7,8 @@ from obsproj.base.types import Tree
 from obsproj.distributions.gaussian import Gaussian, gaussian_from_tree, gaussian_to_tree
 from obsproj.models.exponential import Exponential
 from obsproj.moments.moments import Moments
+from obsproj.paper.kernels import exponential, squared_exponential
 from obsproj.paper.streams import stream
-from obsproj.paper.studies.kernels import exponential, squared_exponential
 
 # The paper prints exp(−d²/2ℓ²), but its curves fit exp(−d²/ℓ²).
 _LENGTH_FACTORS = {"fitted": 1.0, "printed": np.sqrt(2)}

@@ -22,7 +22,7 @@ from obsproj.io.problem_file import load_problem
 from obsproj.io.problem_spec import read_spec
 from obsproj.models.runner import run_forward
 from obsproj.moments.moments import Moments
-from obsproj.paper.studies.linear import Linear
+from obsproj.paper.linear import Linear
 
 
 def build_model(file: str, part: Any) -> Tree:

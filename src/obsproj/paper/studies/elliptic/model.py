@@ -10,11 +10,11 @@ import numpy as np
 
 from obsproj.base.types import Array, Tree
 from obsproj.distributions.gaussian import Gaussian, gaussian_to_tree
-from obsproj.paper.studies.galerkin import Galerkin, reduce_model
+from obsproj.paper.studies.elliptic.galerkin import Galerkin, reduce_model
 
 
 def build_model(cells: int) -> Tree:
-    from obsproj.paper.studies.diffusion import STRIPS, Diffusion
+    from obsproj.paper.studies.elliptic.diffusion import STRIPS, Diffusion
 
     diffusion = Diffusion(cells)
     prior = gaussian_to_tree(Gaussian(np.zeros(STRIPS), 1.0))

@@ -1,0 +1,1 @@
+"""The problem files that a user lists in the config."""
