@@ -7,7 +7,7 @@ from importlib import import_module
 from obsproj.base.archive import load_tree, save_tree
 from obsproj.distributions.gaussian import gaussian_from_tree
 from obsproj.models.runner import run_forward
-from obsproj.paper.estimators import run_points
+from obsproj.moments.estimators import run_points
 from obsproj.paper.streams import stream
 
 settings = snakemake.params.settings

@@ -6,6 +6,7 @@ from typing import Any
 from obsproj.base.types import Array
 from obsproj.io.model_file import model_failure
 from obsproj.io.problem_file import ProblemFile
+from obsproj.moments.estimators import estimate_moments
 from obsproj.moments.moments import Moments
 
 
@@ -17,10 +18,8 @@ def problem_moments(problem: ProblemFile, model_file: str = "forward") -> Moment
     if problem.forward is None:
         return Moments.linear(problem.design, problem.prior)
     assert problem.estimator is not None
-    forward, settings = _reporting(problem.forward, model_file), problem.estimator
-    if settings["estimator"] == "polynomial-chaos":
-        return Moments.polynomial_chaos(forward, problem.prior, settings["degree"])
-    return Moments.monte_carlo(forward, problem.prior, settings["samples"], settings["seed"])
+    forward = _reporting(problem.forward, model_file)
+    return estimate_moments(forward, problem.prior, problem.estimator)
 
 
 def _reporting(forward: Callable[[Array], Any], model_file: str) -> Callable[[Array], Any]:

@@ -1,0 +1,60 @@
+"""The one place that picks an estimator of moments from settings.
+
+Settings are ``{"estimator": "monte-carlo", "samples": 1000, "seed": 0}`` or
+``{"estimator": "polynomial-chaos", "degree": 4}``. `estimate_moments` does the whole job. A
+workflow that scatters the runs over jobs calls `run_points`, and then `moments_from_runs`.
+"""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from obsproj.base.types import Array, FilePath
+from obsproj.distributions.gaussian import Gaussian
+from obsproj.moments.chaos import HermiteChaos
+from obsproj.moments.moments import Moments, surrogate_moments
+
+Settings = Mapping[str, Any]
+
+MONTE_CARLO, POLYNOMIAL_CHAOS = ESTIMATORS = ("monte-carlo", "polynomial-chaos")
+
+
+def estimate_moments(
+    forward: Callable[[Array], Any],
+    prior: Gaussian,
+    settings: Settings,
+    *,
+    executor: Executor | None = None,
+    store: FilePath | None = None,
+) -> Moments:
+    """Run `forward` as `settings` say, and return moments that know their own error."""
+    seed = settings.get("seed", 0)
+    if _is_monte_carlo(settings):
+        return Moments.monte_carlo(forward, prior, settings["samples"], seed)
+    return Moments.polynomial_chaos(forward, prior, settings["degree"])
+
+
+def run_points(prior: Gaussian, settings: Settings, rng: np.random.Generator) -> Array:
+    """All the points at which to run the model, one per row."""
+    if _is_monte_carlo(settings):
+        return prior.sample(settings["samples"], rng)
+    return HermiteChaos(prior, settings["degree"]).nodes
+
+
+def moments_from_runs(
+    prior: Gaussian, settings: Settings, points: Array, outputs: Array
+) -> Moments:
+    """The paper's plain estimates from the `outputs` at `run_points`, with no held-out error."""
+    if _is_monte_carlo(settings):
+        return Moments.from_samples(points, outputs)
+    return surrogate_moments(HermiteChaos(prior, settings["degree"]).fit(outputs))
+
+
+def _is_monte_carlo(settings: Settings) -> bool:
+    if settings["estimator"] not in ESTIMATORS:
+        raise ValueError(
+            f"estimator {settings['estimator']!r} is unknown; choose from {', '.join(ESTIMATORS)}"
+        )
+    return settings["estimator"] == MONTE_CARLO
