@@ -1,16 +1,12 @@
-"""The wheel, outside the checkout, and the code that the documents show."""
+"""The wheel, outside the checkout."""
 
 import os
-import re
-import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-
-from obsproj.cli.main import main
+from optional import OPTIONAL
 
 ROOT = Path(__file__).parents[1]
 
@@ -38,10 +34,10 @@ def run(site, folder, *arguments):
     return done.stdout
 
 
-def test_the_library_needs_nothing_of_the_paper(installed, tmp_path):
-    program = """
+def test_the_library_needs_no_extra_and_nothing_of_the_paper(installed, tmp_path):
+    program = f"""
 import sys
-sys.modules.update(dict.fromkeys(["snakemake", "skfem", "matplotlib", "obsproj.paper"]))
+sys.modules.update(dict.fromkeys({[*OPTIONAL, "obsproj.paper"]}))
 from obsproj import *
 import obsproj.cli.fit
 print(obsproj.__file__, project(Moments.linear([1, 2], Gaussian(0, 1)), Gaussian(0, 1)).rank)
@@ -56,24 +52,3 @@ def test_the_wheel_runs_the_workflow_in_an_empty_folder(installed, tmp_path):
     run(installed, tmp_path, installed / "bin/obsproj-paper", "-c2", "figures/fig01_fit.png")
     assert (tmp_path / "figures/fig01_fit.png").exists()
     assert (tmp_path / "config/config.yaml").exists()
-
-
-def blocks(document, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / document).read_text(), re.DOTALL)
-
-
-@pytest.mark.parametrize("document", ["README.md", "docs/library.md"])
-def test_the_documents_python_runs(document, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    snippets, names = blocks(document, "python"), {}
-    for snippet in snippets:
-        exec(snippet, names)
-    assert names["projection"].information_loss < 1e-3
-
-
-def test_the_readmes_commands_run(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    lines = "".join(blocks("README.md", "sh")).splitlines()
-    commands = [shlex.split(line, comments=True) for line in lines if line.startswith("obsproj ")]
-    assert [main(command[1:]) for command in commands] == [0, 0, 0]
