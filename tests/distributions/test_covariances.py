@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import obsproj as op
+from obsproj.distributions.covariance import base
 
 SIZE = 24
 
@@ -165,3 +166,18 @@ def test_an_indefinite_scattered_matrix_is_refused():
     matrix[0, 49] = matrix[49, 0] = 2
     with pytest.raises(ValueError, match="indefinite"):
         op.Gaussian(0, matrix)
+
+
+@pytest.mark.parametrize("small", [0, 500])
+@pytest.mark.parametrize("name", forms())
+def test_each_form_has_a_root_a_determinant_and_any_order(name, small, monkeypatch):
+    monkeypatch.setattr(base, "_MOST_ROWS_OF_SMALL_ROOT", small)
+    form, matrix = forms()[name]
+    order = np.random.default_rng(0).permutation(SIZE)
+    given = op.Gaussian(np.zeros(SIZE), form).cov
+    for cov, want in ((given, matrix), (given.reorder(order), matrix[np.ix_(order, order)])):
+        root, kept = cov.colour(np.eye(SIZE)), np.array([0, 3, 4, 20, 23])
+        np.testing.assert_allclose(root @ root.T, want, atol=1e-5)
+        np.testing.assert_allclose(cov.solve(want), np.eye(SIZE), atol=1e-8)
+        np.testing.assert_allclose(cov.restrict(kept), want[np.ix_(kept, kept)], atol=1e-12)
+        assert cov.log_determinant() == pytest.approx(np.linalg.slogdet(want)[1])

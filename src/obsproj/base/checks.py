@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from obsproj.base.labels import ABSENT, Labels, as_labelled, match, only_counts, values_of
 from obsproj.base.types import Array
 
 DENSE_LIMIT = 30_000
@@ -15,14 +16,15 @@ _SHAPE_NAMES = {0: "a number", 1: "a vector", 2: "a matrix", 3: "a stack of matr
 
 def as_real(value: Any, name: str, ndim: tuple[int, ...]) -> Array:
     """`value` in double precision, uncopied if it already is. Masked entries become NaN."""
-    if hasattr(value, "toarray"):
-        value = value.toarray()
     try:
-        if value is None or np.iscomplexobj(value):
-            raise TypeError(f"got {'None' if value is None else 'complex numbers'}")
-        if isinstance(value, np.ma.MaskedArray):
-            value = np.ma.filled(value.astype(float), np.nan)
-        array = np.asarray(value, dtype=float)
+        if value is None:
+            raise TypeError("got None")
+        array = np.asarray(unmasked(value))
+        if _holds_complex(array):
+            raise TypeError(
+                "got complex numbers; stack the real and imaginary parts as separate values"
+            )
+        array = np.asarray(array, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a regular array of real numbers ({error})") from None
     if array.ndim not in ndim:
@@ -31,6 +33,29 @@ def as_real(value: Any, name: str, ndim: tuple[int, ...]) -> Array:
     if array.size == 0:
         raise ValueError(f"{name} is empty (shape {array.shape}); pass at least one value")
     return array
+
+
+def unmasked(value: Any) -> Any:
+    """The values of `value` at their own precision, with NaN for whatever a mask hides."""
+    if type(value) is np.ndarray and value.dtype != object:
+        return value
+    value = values_of(value)
+    if hasattr(value, "toarray"):
+        return value.toarray()
+    if hasattr(value, "mask") and hasattr(value, "filled"):  # NumPy's and Astropy's masks
+        return (value if value.dtype.kind in "fc" else value.astype(float)).filled(np.nan)
+    holds_objects = isinstance(value, np.ndarray) and value.dtype == object and value.ndim > 0
+    if holds_objects or isinstance(value, list | tuple):
+        if set(map(type, value)) <= {float, int, np.float64}:
+            return value
+        return [unmasked(item) for item in value]
+    return value
+
+
+def _holds_complex(array: NDArray[Any]) -> bool:
+    if array.dtype == object:
+        return any(isinstance(item, complex | np.complexfloating) for item in array.flat)
+    return array.dtype.kind == "c"
 
 
 def as_finite(value: Any, name: str, ndim: tuple[int, ...]) -> Array:
@@ -50,23 +75,72 @@ def as_count(value: Any, name: str, minimum: int = 1) -> int:
     return int(value)
 
 
-def as_measurement(y: Any, size: int, ndim: tuple[int, ...] = (1,)) -> Array:
-    """`y` with one value an observation. NaN marks a missing one; infinity is refused."""
-    array = np.atleast_1d(as_real(y, "y", (0, 1, 2)))
-    is_column = size > 1 and array.shape == (size, 1)
-    is_single_row = array.shape == (1, size) and 2 not in ndim
-    if is_column or is_single_row:
-        array = array.ravel()
-    if array.ndim not in ndim or array.shape[-1] != size:
-        rows = ", or one such measurement a row" if 2 in ndim else ""
+def as_vector(value: Any, name: str) -> tuple[Array, Labels | None]:
+    """A number, or a vector and its labels. A single column or row counts as a vector."""
+    if type(value) is np.ndarray and value.ndim == 1:
+        return as_real(value, name, (1,)), None
+    labelled = as_labelled(value)
+    array = as_real(labelled, name, (0, 1, 2, 3))
+    long_axes = [axis for axis, length in enumerate(array.shape) if length > 1]
+    if len(long_axes) > 1:
+        raise ValueError(f"{name} has shape {array.shape}; pass a number or a vector")
+    if array.ndim == 0:
+        return array, None
+    axis = long_axes[0] if long_axes else 0
+    return array.ravel(), labelled.labels[axis] if labelled.labels else None
+
+
+def as_output(value: Any, size: int | None = None, labels: Labels | None = None) -> Array:
+    """One output of a model as a new vector, in the order of `labels`. NaN is kept."""
+    output, given = as_vector(value, "forward's output")
+    order = match(given, labels, "forward's output", "the observations")
+    output = np.array(output, ndmin=1) if order is None else output[order]
+    if size not in (None, len(output)):
         raise ValueError(
-            f"y has shape {array.shape}, but the model has {size} observations; "
+            f"forward returned {len(output)} values, but there are {size} observations; "
+            "it must return one value per observation"
+        )
+    return output
+
+
+def as_measurement(
+    y: Any, size: int, ndim: tuple[int, ...] = (1,), labels: Labels | None = None
+) -> Array:
+    """`y` with one value per observation, in the order of `labels`. Infinity is refused.
+
+    NaN marks a missing observation, and stands for each of the `labels` that `y` lacks.
+    """
+    labelled = as_labelled(y)
+    array = np.atleast_1d(as_real(labelled, "y", (0, 1, 2)))
+    axes = labelled.labels or (None,) * array.ndim
+    if array.ndim == 2 and _names_observations(axes[0], axes[1], labels):
+        array, axes = array.T, axes[::-1]
+        array = array[0] if len(array) == 1 else array
+    elif array.ndim == 2 and size > 1 and array.shape[1] == 1 and len(array) > 1:
+        array, axes = array[:, 0], axes[:1]
+    elif array.ndim == 2 and len(array) == 1 and 2 not in ndim:
+        array = array[0]
+    order = match(axes[-1], labels, "y", "the observations", allow_absent=True)
+    if order is not None:
+        array = np.where(order == ABSENT, np.nan, array[..., order])
+    if array.ndim not in ndim or array.shape[-1] != size:
+        rows = ", or one such measurement per row" if 2 in ndim else ""
+        raise ValueError(
+            f"y has shape {np.shape(labelled.values)}, but the model has {size} observations; "
             f"pass a vector of {size} values{rows}"
         )
     if np.isinf(array).any():
         where = describe_indices(np.isinf(array))
         raise ValueError(f"y is infinite at {where}; mark a missing observation with NaN")
     return array
+
+
+def _names_observations(rows: Labels | None, columns: Labels | None, labels: Labels | None) -> bool:
+    """Whether the observations' `labels` are those of the rows, and not of the columns."""
+    if rows is None or labels is None or only_counts(rows) or only_counts(labels):
+        return False
+    known = set(labels)
+    return known.issuperset(rows) and known.isdisjoint(columns or ())
 
 
 def require_complete(y: Array, way_forward: str) -> None:

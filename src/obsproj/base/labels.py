@@ -39,6 +39,15 @@ def as_labelled(value: Any) -> Labelled:
     return Labelled(value, ())
 
 
+def values_of(value: Any) -> Any:
+    """The values of `as_labelled`, without the cost of reading the labels."""
+    if isinstance(value, Labelled) or (hasattr(value, "dims") and hasattr(value, "coords")):
+        return value.values
+    if hasattr(value, "axes") and hasattr(value, "iloc"):
+        return _pandas_values(value)
+    return value
+
+
 def labels_of(value: Any, axis: int = 0) -> Labels | None:
     """The labels along one axis, if there are any."""
     labels = as_labelled(value).labels
@@ -77,6 +86,9 @@ def match(
     if given_keys == expected_keys or given_set.isdisjoint(expected_set):
         return None
 
+    if len(given) != len(expected) and _counts_from(given_keys) == 0:
+        return None  # pandas' own numbering cannot say which rows are absent, so sizes must agree
+
     unknown = [a for a, key in zip(given, given_keys, strict=True) if key not in expected_set]
     absent = [a for a, key in zip(expected, expected_keys, strict=True) if key not in given_set]
     if unknown and len(given) == len(expected):
@@ -105,6 +117,17 @@ def match(
             )
     places = {key: place for place, key in enumerate(given_keys)}
     return np.array([places.get(key, ABSENT) for key in expected_keys], dtype=np.intp)
+
+
+def only_counts(labels: Labels) -> bool:
+    """Whether the labels are 0, 1, 2, … or 1, 2, 3, …, and so say no more than position does."""
+    return _counts_from(labels) is not None
+
+
+def best_labels(*candidates: Labels | None) -> Labels | None:
+    """The first of `candidates` that does more than count, or else the first that there is."""
+    present = [labels for labels in candidates if labels is not None]
+    return min(present, key=only_counts, default=None)
 
 
 def _pandas_values(value: Any) -> Any:

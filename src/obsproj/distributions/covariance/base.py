@@ -4,16 +4,22 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
-from obsproj.base.checks import require_dense
+from obsproj.base.checks import as_real, describe_indices, require_dense
+from obsproj.base.labels import Labels
 from obsproj.base.types import EPSILON, Array, Indices, Tree
 from obsproj.linalg.products import gram, product
+
+_MOST_ROWS_OF_SMALL_ROOT = 500
 
 
 class Covariance(ABC):
     """A symmetric positive definite matrix C. ``np.asarray`` gives it as a dense one."""
 
     size: int
+    # The labels of the parts that a user assembled it from, which `Gaussian` takes over.
+    names: Labels | None = None
 
     @abstractmethod
     def multiply(self, x: Array) -> Array:
@@ -32,8 +38,34 @@ class Covariance(ABC):
         """The covariance of the entries `kept`, which are in increasing order."""
 
     @abstractmethod
+    def colour(self, x: Array) -> Array:
+        """R x, for a square root R with R Rᵀ = C."""
+
+    @abstractmethod
+    def log_determinant(self) -> float:
+        """log det C."""
+
+    @abstractmethod
     def to_tree(self) -> Tree | None:
         """The arrays that `covariance_from_tree` rebuilds this from, if there are any."""
+
+    def reorder(self, order: Indices) -> "Covariance":
+        """The covariance of the same entries, taken in another `order`."""
+        from obsproj.distributions.covariance.rearranged import Rearranged
+
+        return Rearranged(self, np.argsort(order), self.size)
+
+    def infinite(self) -> Indices:
+        """The entries whose variance is infinite."""
+        return np.empty(0, dtype=np.intp)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """`count` draws from N(0, C), one per row."""
+        return self.colour(rng.standard_normal((count, self.size)).T).T
+
+    def entropy(self) -> float:
+        """That of a Gaussian with this covariance, in nats."""
+        return 0.5 * float(self.log_determinant() + self.size * np.log(2 * np.pi * np.e))
 
     def std(self) -> Array:
         return self.scale().copy()
@@ -51,7 +83,7 @@ class Covariance(ABC):
         return self.size, self.size
 
     def __matmul__(self, x: Any) -> Array:
-        return self.multiply(np.asarray(x, dtype=float))
+        return self.multiply(as_real(x, "the operand of @", (1, 2)))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         require_dense(self.size, "converting this covariance", advice="multiply by it with @")
@@ -75,14 +107,8 @@ class RootedCovariance(Covariance):
     def whiten_adjoint(self, x: Array) -> Array:
         """L⁻ᵀ x."""
 
-    @abstractmethod
-    def colour(self, x: Array) -> Array:
-        """L x."""
-
-    @abstractmethod
-    def log_determinant(self) -> float: ...
-
     def root(self) -> Array:
+        """L, which is the root that `colour` applies."""
         return self.colour(np.eye(self.size))
 
     def solve(self, x: Array) -> Array:
@@ -98,6 +124,12 @@ def by_row(values: Array, x: Array) -> Array:
 
 
 def positive_variances(variances: Array, name: str) -> Array:
+    """`variances`, if they are all positive. Infinity is allowed."""
+    if np.isnan(variances).any():
+        raise ValueError(
+            f"{name} has NaN for the variance at {describe_indices(np.isnan(variances))}; give "
+            "every entry a variance, which may be infinite for an observation to be ignored"
+        )
     worst = int(np.argmin(variances))
     if variances[worst] <= 0:
         cause = "singular" if variances[worst] == 0 else "indefinite"
@@ -106,6 +138,14 @@ def positive_variances(variances: Array, name: str) -> Array:
             f"{variances[worst]:g}; give every entry a positive variance, or remove it"
         )
     return variances
+
+
+def small_root(covariance: Covariance) -> Array | None:
+    """The Cholesky factor if it is cheap, so that a seed gives the same draws in every form."""
+    if covariance.size > _MOST_ROWS_OF_SMALL_ROOT or len(covariance.infinite()):
+        return None
+    root, failed_at = lapack.dpotrf(np.asarray(covariance), lower=1)
+    return None if failed_at else root
 
 
 def symmetry_tolerance(original: Any) -> float:

@@ -83,6 +83,9 @@ class Dense(RootedCovariance):
     def restrict(self, kept: Indices) -> "Dense":
         return Dense.from_factor(self._lower[kept])
 
+    def reorder(self, order: Indices) -> "Dense":
+        return self.restrict(order)
+
     def to_tree(self) -> Tree:
         return {"form": "dense", "lower": self._lower}
 

@@ -41,5 +41,14 @@ class Diagonal(RootedCovariance):
     def restrict(self, kept: Indices) -> "Diagonal":
         return Diagonal(self.variances[kept])
 
+    def reorder(self, order: Indices) -> "Diagonal":
+        return self.restrict(order)
+
+    def infinite(self) -> Indices:
+        return np.flatnonzero(np.isinf(self.variances))
+
+    def _dense(self) -> Array:
+        return np.diag(self.variances)
+
     def to_tree(self) -> Tree:
         return {"form": "diagonal", "variances": self.variances}

@@ -11,9 +11,13 @@ from obsproj.distributions.covariance.base import (
     Covariance,
     not_positive_definite,
     positive_variances,
+    small_root,
     symmetry_tolerance,
 )
+from obsproj.distributions.covariance.dense import Dense
+from obsproj.distributions.covariance.lanczos import root_times
 
+_MOST_ROWS_OF_DETERMINANT = 5000
 _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 2000
 _PROBES, _MOST_SWEEPS = 8, 20
@@ -98,6 +102,35 @@ class Operator(Covariance):
                 "is singular or ill-conditioned; give the operator a solve(vector) method"
             )
         return solution / scale
+
+    def colour(self, x: Array) -> Array:
+        if (root := small_root(self)) is not None:
+            return root @ x
+        scale = self.scale()
+        columns = [
+            scale * root_times(lambda v: self.multiply(v / scale) / scale, column, self._name)
+            for column in x.reshape(len(x), -1).T
+        ]
+        return np.column_stack(columns).reshape(x.shape)
+
+    def log_determinant(self) -> float:
+        if hasattr(self._operator, "log_determinant"):
+            return float(self._operator.log_determinant())
+        if self.size > _MOST_ROWS_OF_DETERMINANT:
+            raise ValueError(
+                f"{self._name} is an operator of size {self.size}, and its determinant is computed "
+                f"only up to size {_MOST_ROWS_OF_DETERMINANT}; give it a log_determinant() method"
+            )
+        return self._factored().log_determinant()
+
+    def entropy(self) -> float:
+        if hasattr(self._operator, "log_determinant"):
+            return super().entropy()
+        return self._factored().entropy()
+
+    def _factored(self) -> Dense:
+        matrix = np.asarray(self)
+        return Dense.from_matrix((matrix + matrix.T) / 2, self._name)
 
     def scale(self) -> Array:
         return np.sqrt(self._variances)

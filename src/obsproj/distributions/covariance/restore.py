@@ -5,6 +5,8 @@ from obsproj.distributions.covariance.base import Covariance
 from obsproj.distributions.covariance.convert import as_covariance
 from obsproj.distributions.covariance.dense import Dense
 from obsproj.distributions.covariance.diagonal import Diagonal
+from obsproj.distributions.covariance.estimate import estimate_from_tree
+from obsproj.distributions.covariance.rearranged import Rearranged
 from obsproj.distributions.covariance.structured import BlockDiagonal, DiagonalPlusLowRank
 
 
@@ -20,6 +22,10 @@ def covariance_from_tree(tree: Tree) -> Covariance:
             return as_covariance(csr_array((tree["data"], tree["indices"], tree["indptr"])))
         case "low-rank":
             return DiagonalPlusLowRank(tree["diagonal"], tree["factor"])
+        case "rearranged":
+            return Rearranged(covariance_from_tree(tree["inner"]), tree["places"], tree["size"])
+        case "estimated" | "calibrated":
+            return estimate_from_tree(tree)
         case "blocks":
             blocks = tree["blocks"]
             return BlockDiagonal(covariance_from_tree(blocks[str(i)]) for i in range(len(blocks)))

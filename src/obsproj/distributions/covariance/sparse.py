@@ -1,7 +1,7 @@
 """A sparse covariance: banded Cholesky where the band is well filled, sparse LDLᵀ otherwise."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,7 @@ from obsproj.distributions.covariance.base import (
     not_positive_definite,
     positive_variances,
     require_regular,
+    small_root,
     symmetry_tolerance,
 )
 
@@ -37,20 +38,30 @@ class Sparse(Covariance):
         differs = np.abs(skew.data) > symmetry_tolerance(value) * scale[skew.row] * scale[skew.col]
         if differs.any():
             raise asymmetric(name, skew.row[differs][0], skew.col[differs][0])
-        self._solve = _banded_solver(matrix, name) or _general_solver(matrix, scale, name)
+        self._factor = _banded_factor(matrix, name) or _general_factor(matrix, scale, name)
         require_regular(self, name)
 
     def multiply(self, x: Array) -> Array:
         return self._matrix @ x
 
     def solve(self, x: Array) -> Array:
-        return self._solve(x)
+        return self._factor.solve(x)
+
+    def colour(self, x: Array) -> Array:
+        root = small_root(self)
+        return (self._factor.root() if root is None else root) @ x
+
+    def log_determinant(self) -> float:
+        return self._factor.log_determinant
 
     def scale(self) -> Array:
         return np.sqrt(self._matrix.diagonal())
 
     def restrict(self, kept: Indices) -> "Sparse":
         return Sparse(self._matrix[kept][:, kept])
+
+    def reorder(self, order: Indices) -> "Sparse":
+        return self.restrict(order)
 
     def to_tree(self) -> Tree:
         parts = {part: getattr(self._matrix, part) for part in ("data", "indices", "indptr")}
@@ -61,7 +72,13 @@ class Sparse(Covariance):
         return Sparse, (self._matrix,)
 
 
-def _banded_solver(matrix: Any, name: str) -> Callable[[Array], Array] | None:
+class _Factor(NamedTuple):
+    solve: Callable[[Array], Array]
+    root: Callable[[], Any]  # a sparse R with R Rᵀ = C, built only for sampling
+    log_determinant: float
+
+
+def _banded_factor(matrix: Any, name: str) -> _Factor | None:
     lower = sparse.tril(matrix, format="coo")
     offsets = lower.row - lower.col
     shape = (int(offsets.max()) + 1, matrix.shape[0])
@@ -73,10 +90,14 @@ def _banded_solver(matrix: Any, name: str) -> Callable[[Array], Array] | None:
     if failed_at:
         cause = f"singular or indefinite in its first {failed_at} rows and columns"
         raise not_positive_definite(name, cause)
-    return lambda x: cho_solve_banded((factor, True), x, check_finite=False)
+    return _Factor(
+        lambda x: cho_solve_banded((factor, True), x, check_finite=False),
+        lambda: sparse.dia_array((factor, -np.arange(len(factor))), shape=matrix.shape),
+        2 * float(np.log(factor[0]).sum()),
+    )
 
 
-def _general_solver(matrix: Any, scale: Array, name: str) -> Callable[[Array], Array]:
+def _general_factor(matrix: Any, scale: Array, name: str) -> _Factor:
     from scipy.sparse.linalg import splu
 
     unscale = sparse.diags_array(1 / scale)
@@ -90,6 +111,16 @@ def _general_solver(matrix: Any, scale: Array, name: str) -> Callable[[Array], A
         )
     except RuntimeError:
         raise not_positive_definite(name, "singular") from None
-    if (factor.perm_r != factor.perm_c).any() or (factor.U.diagonal() <= 0).any():
+    pivots = factor.U.diagonal()
+    if (factor.perm_r != factor.perm_c).any() or (pivots <= 0).any():
         raise not_positive_definite(name, "singular or indefinite")
-    return lambda x: unscale @ factor.solve(unscale @ x)
+
+    def root() -> Any:
+        lower = sparse.csr_array(factor.L)[factor.perm_r]
+        return sparse.diags_array(scale) @ lower @ sparse.diags_array(np.sqrt(pivots))
+
+    return _Factor(
+        lambda x: unscale @ factor.solve(unscale @ x),
+        root,
+        float(np.log(pivots).sum() + 2 * np.log(scale).sum()),
+    )

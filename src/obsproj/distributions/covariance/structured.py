@@ -5,10 +5,11 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from obsproj.base.checks import as_finite
+from obsproj.base.checks import as_finite, as_vector
 from obsproj.base.types import Array, Indices, Tree
-from obsproj.distributions.covariance.base import Covariance, by_row
+from obsproj.distributions.covariance.base import Covariance, by_row, small_root
 from obsproj.distributions.covariance.convert import as_covariance
 from obsproj.distributions.covariance.diagonal import Diagonal
 
@@ -28,10 +29,10 @@ class BlockDiagonal(Covariance):
         if not blocks:
             raise ValueError("blocks is empty; pass at least one covariance")
         if len(blocks) > _MOST_SEPARATE_BLOCKS and all(map(_is_small_matrix, blocks)):
-            from scipy.sparse import block_diag
+            from scipy import sparse
 
             # One banded solve is far quicker than a Python loop over many small ones.
-            self.blocks = [as_covariance(block_diag(blocks), "the block diagonal of blocks")]
+            self.blocks = [as_covariance(sparse.block_diag(blocks), "the block diagonal of blocks")]
         else:
             self.blocks = [as_covariance(block, f"blocks[{i}]") for i, block in enumerate(blocks)]
         edges = np.cumsum([0] + [block.size for block in self.blocks]).tolist()
@@ -49,6 +50,19 @@ class BlockDiagonal(Covariance):
 
     def solve(self, x: Array) -> Array:
         return self._blockwise(lambda block, part: block.solve(part), x)
+
+    def colour(self, x: Array) -> Array:
+        return self._blockwise(lambda block, part: block.colour(part), x)
+
+    def log_determinant(self) -> float:
+        return sum(block.log_determinant() for block in self.blocks)
+
+    def infinite(self) -> Indices:
+        pairs = zip(self.blocks, self._rows, strict=True)
+        return np.concatenate([rows.start + block.infinite() for block, rows in pairs])
+
+    def _dense(self) -> Array:
+        return block_diag(*map(np.asarray, self.blocks))
 
     def scale(self) -> Array:
         return np.concatenate([block.scale() for block in self.blocks])
@@ -79,15 +93,15 @@ class DiagonalPlusLowRank(Covariance):
 
     def __init__(self, diagonal: Any, factor: Any) -> None:
         factor = as_finite(factor, "factor", (1, 2))
-        self._factor = factor.reshape(len(factor), -1)
+        self._factor = factor.reshape(len(factor), -1).copy()
         self.size = len(factor)
-        variances = as_finite(diagonal, "diagonal", (0, 1))
+        variances, _ = as_vector(diagonal, "diagonal")
         if variances.ndim == 1 and len(variances) != self.size:
             raise ValueError(
                 f"diagonal has {len(variances)} entries, but factor has {self.size} rows; "
                 "pass one row an observation"
             )
-        self._diagonal = Diagonal(np.broadcast_to(variances, self.size), "diagonal")
+        self._diagonal = Diagonal(np.full(self.size, variances), "diagonal")
         whitened = self._diagonal.whiten(self._factor)
         self._directions, values, _ = np.linalg.svd(whitened, full_matrices=False)
         self._precisions = 1 / (1 + values**2)
@@ -104,6 +118,24 @@ class DiagonalPlusLowRank(Covariance):
             by_row(self._precisions, x) * shared - self._directions.T @ white
         )
         return self._diagonal.whiten_adjoint(white)
+
+    def colour(self, x: Array) -> Array:
+        if (root := small_root(self)) is not None:
+            return root @ x
+        stretch = by_row(self._precisions**-0.5 - 1, x)
+        return self._diagonal.colour(x + self._directions @ (stretch * (self._directions.T @ x)))
+
+    def log_determinant(self) -> float:
+        return self._diagonal.log_determinant() - float(np.log(self._precisions).sum())
+
+    def infinite(self) -> Indices:
+        return self._diagonal.infinite()
+
+    def reorder(self, order: Indices) -> "DiagonalPlusLowRank":
+        return self.restrict(order)
+
+    def _dense(self) -> Array:
+        return np.asarray(self._diagonal) + self._factor @ self._factor.T
 
     def scale(self) -> Array:
         return np.sqrt(self._diagonal.variances + np.square(self._factor).sum(axis=1))
