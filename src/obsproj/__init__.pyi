@@ -3,6 +3,7 @@ from .distributions.covariance.structured import DiagonalPlusLowRank as Diagonal
 from .distributions.divergence import kl_divergence as kl_divergence
 from .distributions.gaussian import Gaussian as Gaussian
 from .inference.adapt import adapt as adapt
+from .inference.infer import infer as infer
 from .inference.laplace import laplace as laplace
 from .io.arrays import read_array as read_array
 from .moments.moments import Moments as Moments

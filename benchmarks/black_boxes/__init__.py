@@ -1,0 +1,1 @@
+"""Problems for `infer`, each with a posterior found without it."""

@@ -1,0 +1,124 @@
+"""Small models that are hard in different ways. Each takes one point, or one per row."""
+
+import numpy as np
+from scipy import stats
+
+import obsproj as op
+from benchmarks.black_boxes.references import Case, by_tempering
+
+TIMES = np.linspace(0, 4, 40)
+
+
+def between(low, high):
+    return stats.uniform(low, high - low)
+
+
+def case(model, priors, truth, std, seed=0):
+    def forward(x):
+        return model(*np.moveaxis(np.asarray(x, dtype=float), -1, 0)[..., None])
+
+    signal = forward(truth)
+    y = signal + std * np.random.default_rng(seed).standard_normal(len(signal))
+
+    def log_likelihood(points):
+        with np.errstate(all="ignore"):
+            squares = np.square((forward(points) - y) / std).sum(axis=1)
+        return -np.nan_to_num(squares, nan=np.inf) / 2 - len(y) * np.log(std * np.sqrt(2 * np.pi))
+
+    noise = op.Gaussian(0, std**2)
+    return Case(forward, priors, noise, y, lambda: by_tempering(log_likelihood, priors))
+
+
+def integrate(rates, state, step, count):
+    """The first variable after each of `count` midpoint steps."""
+    state, path = np.array(np.broadcast_arrays(*state)), []
+    for _ in range(count):
+        state = state + step * np.array(rates(*(state + step / 2 * np.array(rates(*state)))))
+        path.append(state[0])
+    return np.concatenate(path, axis=-1)
+
+
+def epidemic(contact, recovery, seeded):
+    def rates(ill, well):
+        return contact * ill * well - recovery * ill, -contact * ill * well
+
+    return integrate(rates, (seeded, 1 - seeded), 0.5, 30)
+
+
+def predation(birth, kill, death, growth):
+    def rates(prey, hunters):
+        return prey * (birth - kill * hunters), hunters * (growth * prey - death)
+
+    return integrate(rates, (1 + 0 * birth, 0.5), 0.3, 30)
+
+
+def line_on_slope(height, centre, width, level, slope):
+    return height * np.exp(-0.5 * ((TIMES - centre) / width) ** 2) + level + slope * TIMES
+
+
+def two_decays(first, fast, second, slow):
+    return first * np.exp(-fast * TIMES) + second * np.exp(-slow * TIMES)
+
+
+def decay(height, rate):
+    return height * np.exp(-rate * TIMES)
+
+
+def unstable_decay(height, rate):
+    return np.where(rate + 0.2 * height > 1.11, np.nan, decay(height, rate))
+
+
+NORMAL, POSITIVE = stats.norm(), stats.lognorm(1)
+CASES = {
+    "ripple": case(
+        lambda a, b, c, d: decay(a, b) + c * np.sin(d * TIMES),
+        [POSITIVE, POSITIVE, stats.norm(0.3, 0.1), stats.norm(3, 0.3)],
+        [2, 0.7, 0.25, 3.2],
+        0.03,
+    ),
+    "oxygen demand": case(
+        lambda a, b: a * (1 - np.exp(-b * TIMES)), [between(0, 20), between(0, 2)], [3, 0.1], 0.05
+    ),
+    "enzyme": case(
+        lambda a, b: a * TIMES / (b + TIMES), [stats.loguniform(0.1, 100)] * 2, [5, 12], 0.08
+    ),
+    "product": case(lambda a, b: a * b * TIMES, [POSITIVE] * 2, [1, 1], 0.1),
+    "ring": case(lambda a, b: (a**2 + b**2) * TIMES, [NORMAL] * 2, [1, 0.5], 0.5),
+    "two signs": case(lambda a, b: a**2 * TIMES + b, [stats.norm(0.3, 1), NORMAL], [1, 0.5], 0.1),
+    "four signs": case(
+        lambda a, b, c: a**2 * TIMES + b**2 * np.cos(TIMES) + c,
+        [stats.norm(0.2, 1)] * 3,
+        [1, 0.8, 0],
+        0.1,
+    ),
+    "two decays": case(two_decays, [POSITIVE] * 4, [1, 3, 1.5, 0.5], 0.02),
+    "frequency": case(
+        lambda a, b, c: a * np.sin(b * TIMES + c),
+        [between(0, 3), between(0.5, 12), between(-1.5, 1.5)],
+        [1, 9.3, 0.4],
+        0.2,
+    ),
+    "spectral line": case(
+        line_on_slope,
+        [between(0, 5), between(0, 4), stats.loguniform(0.08, 1), NORMAL, NORMAL],
+        [1.5, 1.1, 0.2, 0.3, -0.1],
+        0.1,
+    ),
+    "epidemic": case(
+        epidemic,
+        [between(0.2, 2.5), between(0.05, 1), stats.loguniform(1e-4, 0.1)],
+        [1.2, 0.35, 0.004],
+        0.01,
+    ),
+    "predation": case(predation, [stats.lognorm(0.35)] * 4, [1.1, 0.9, 0.8, 1.3], 0.08),
+    "vague prior": case(decay, [stats.norm(0, 100), between(0, 50)], [2, 0.7], 0.02),
+    "at a bound": case(decay, [between(0, 2), stats.expon()], [2.0, 0.01], 0.1),
+    "hinge": case(
+        lambda a, b, c: a + b * np.abs(TIMES - c), [NORMAL, NORMAL, between(0, 4)], [0, 1, 1.3], 0.2
+    ),
+    "rounded input": case(
+        lambda a, b: decay(np.round(a, 3), np.round(b, 3)), [POSITIVE] * 2, [2, 0.7], 0.1
+    ),
+    "failing region": case(unstable_decay, [POSITIVE] * 2, [2, 0.7], 0.1),
+    "no information": case(lambda a, b: 1e-3 * a * TIMES + 0 * b, [NORMAL, POSITIVE], [1, 1], 1),
+}

@@ -1,0 +1,39 @@
+"""Where to run the model next: where the surrogate's error could move the posterior most."""
+
+import numpy as np
+
+from obsproj.base.types import Array
+from obsproj.inference.blackbox.sampler import WeightedDraws
+from obsproj.inference.blackbox.surrogate import Surrogate
+
+_CANDIDATES = 600
+_LARGEST_USEFUL_ERROR = 2.0  # nats
+
+
+def most_doubtful(
+    surrogate: Surrogate, draws: WeightedDraws, power: float, count: int, rng: np.random.Generator
+) -> Array:
+    """`count` white points from the posterior raised to `power`, which reaches into its tails.
+
+    Each is chosen as if the ones before it had been run, so that they spread out.
+    """
+    candidates = np.unique(draws.resample(max(_CANDIDATES, 4 * count), rng, 0.7 * power))
+    white, log_posterior = draws.white[candidates], draws.log_posterior[candidates]
+    # Within the bulk of the posterior, all places matter alike.
+    typical = draws.weights() @ np.where(draws.weights() > 0, draws.log_posterior, 0)
+    importance = np.exp(0.5 * power * np.minimum(log_posterior - typical, 0))
+    covariance, nats_per_error = surrogate.error_covariance(white)
+    variances = covariance.diagonal().copy()
+    floor = surrogate.kernel.roughness**2 + 1e-9 * np.abs(variances).max()
+    updates = np.zeros((min(count, len(white)), len(white)))
+    chosen: list[int] = []
+    for row in updates:
+        doubts = nats_per_error * np.sqrt(np.maximum(variances, 0))
+        scores = importance * np.tanh(doubts / _LARGEST_USEFUL_ERROR)
+        scores[chosen] = -1
+        chosen.append(best := int(scores.argmax()))
+        remaining = covariance[best] - updates[:, best] @ updates
+        row[:] = remaining / np.sqrt(max(variances[best], 0) + floor)
+        row[:] = np.clip(row, -np.sqrt(np.abs(variances)), np.sqrt(np.abs(variances)))
+        variances -= row**2
+    return white[chosen]

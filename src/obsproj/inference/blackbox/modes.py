@@ -1,0 +1,38 @@
+"""Count the separate modes of a posterior, and weigh them."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist, squareform
+
+from obsproj.base.types import Array
+from obsproj.inference.blackbox.surrogate import Surrogate
+
+_NODES = 120
+_VALLEY_NATS = 3.0
+
+
+def mode_weights(surrogate: Surrogate, white: Array) -> Array:
+    """The share of the draws `white` in each mode, the largest first.
+
+    Two draws share a mode if a chain of straight paths joins them and crosses no deep valley.
+    """
+    nodes = white[:_NODES]
+
+    def log_density(points: Array) -> Array:
+        return surrogate.log_likelihood(points) - 0.5 * np.square(points).sum(axis=1)
+
+    first, second = np.triu_indices(len(nodes), 1)
+    heights = log_density(nodes)
+    floors = np.minimum(heights[first], heights[second]) - _VALLEY_NATS
+    is_joined = np.ones(len(first), dtype=bool)
+    for fraction in (0.5, 0.23, 0.81):  # uneven, so that evenly spaced modes do not bridge
+        pairs = np.flatnonzero(is_joined)
+        between = nodes[first[pairs]] + fraction * (nodes[second[pairs]] - nodes[first[pairs]])
+        is_joined[pairs] = log_density(between) > floors[pairs]
+    _, groups = connected_components(squareform(is_joined))
+    # A draw or two on their own lie in a thin tail, and go to the nearest mode.
+    is_anchor = np.bincount(groups)[groups] >= min(3, np.bincount(groups).max())
+    scale = white.std(axis=0) + 1e-300
+    nearest = cdist(white / scale, nodes[is_anchor] / scale).argmin(axis=1)
+    shares = np.bincount(groups[is_anchor][nearest]) / len(white)
+    return np.sort(shares[shares > 0])[::-1]

@@ -1,0 +1,179 @@
+"""Draw from the surrogate's posterior by adaptive importance sampling.
+
+Every draw is independent, so the evidence and the weights of separate modes come with them. The
+proposal is fitted to a flattened posterior, so that it reaches into the tails. Weights cannot show
+a tail that the proposal never visits, so Metropolis walkers set out from the draws, and the
+proposal is refitted to their trail until they no longer get out of its reach.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import logsumexp, softmax
+
+from obsproj.base.types import Array, Indices
+from obsproj.inference.blackbox.descent import Mode
+from obsproj.inference.blackbox.mixture import Mixture, effective_count, fit_mixture
+from obsproj.inference.blackbox.surrogate import Surrogate
+
+_BATCH = 4000
+_WALKERS, _STEPS, _STEPS_PER_RECORD = 1000, 30, 5
+_MOST_COMPONENTS = 100
+_MOST_DRAWS = 300_000
+_SHARE_OF_SEEDS = 0.1
+# Where the target is this many times denser than the proposal, the proposal misses it.
+_UNDERCOVERED = 6.0
+
+
+@dataclass(frozen=True)
+class WeightedDraws:
+    """Draws of the white parameters from a proposal, with the log densities that weight them."""
+
+    white: Array
+    log_proposal: Array
+    log_likelihood: Array
+
+    @property
+    def log_posterior(self) -> Array:
+        """Times the evidence."""
+        return log_prior(self.white) + self.log_likelihood
+
+    @property
+    def log_evidence(self) -> float:
+        return float(logsumexp(self.log_posterior - self.log_proposal) - np.log(len(self.white)))
+
+    def weights(self, power: float = 1.0) -> Array:
+        """For the posterior raised to `power`. They sum to one."""
+        return softmax(power * self.log_posterior - self.log_proposal)
+
+    @property
+    def effective_count(self) -> float:
+        return effective_count(self.weights())
+
+    def resample(self, count: int, rng: np.random.Generator, power: float = 1.0) -> Indices:
+        return systematic(self.weights(power), count, rng)
+
+    def join(self, other: "WeightedDraws") -> "WeightedDraws":
+        parts = zip(vars(self).values(), vars(other).values(), strict=True)
+        return WeightedDraws(*(np.concatenate(pair) for pair in parts))
+
+
+class Sampler:
+    """Keeps its proposal from one surrogate to the next. `is_settled` once no walker escapes."""
+
+    def __init__(self, size: int, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._points_per_component = max(2 * size**2, 10)
+        self._walkers = max(_WALKERS, 4 * size**2)
+        self.power = flattening_power(size)
+        self.is_settled = False
+        self._components = 6
+        self._fitted: Mixture | None = None
+
+    def aim_at(self, surrogate: Surrogate, modes: list[Mode]) -> None:
+        self._surrogate, self._seeds = surrogate, gaussian_mixture(modes, self.power**-0.5)
+
+    def adapt(self, most_refits: int) -> WeightedDraws:
+        """Refit the proposal until it covers the posterior, and draw from it."""
+        draws = self._draw(_BATCH)
+        self.is_settled = self._walkers > 5 * _BATCH  # too many parameters to learn a covariance
+        for _ in range(0 if self.is_settled else most_refits):
+            efficiency = effective_count(draws.weights(self.power)) / _BATCH
+            trail, escaped = self._walk(draws)
+            is_at_limit = self._components == _MOST_COMPONENTS
+            self.is_settled = escaped < 0.005 and efficiency > (0.03 if is_at_limit else 0.25)
+            if self.is_settled and self._fitted is not None:
+                break
+            if self._fitted is not None:
+                self._components = min(round(1.4 * self._components), _MOST_COMPONENTS)
+            components = min(self._components, self._walkers // self._points_per_component)
+            self._fitted = fit_mixture(trail, components, self._rng)
+            draws = self._draw(_BATCH)
+        return draws
+
+    def enlarge(self, wanted: int) -> WeightedDraws:
+        """Fresh draws worth `wanted` of equal weight, as far as a limit on their number allows."""
+        draws = self._draw(2 * wanted)
+        while draws.effective_count < wanted and len(draws.white) < _MOST_DRAWS:
+            needed = len(draws.white) * min(1.1 * wanted / draws.effective_count - 1, 1)
+            draws = draws.join(self._draw(int(needed)))
+        return draws
+
+    @property
+    def _proposal(self) -> Mixture:
+        if self._fitted is None:
+            return self._seeds
+        return self._fitted.blend(self._seeds, _SHARE_OF_SEEDS)
+
+    def _draw(self, count: int) -> WeightedDraws:
+        proposal = self._proposal
+        white = proposal.sample(count, self._rng)
+        log_likelihood = self._surrogate.log_likelihood(white)
+        return WeightedDraws(white, proposal.log_density(white), log_likelihood)
+
+    def _log_target(self, white: Array) -> Array:
+        return self.power * (log_prior(white) + self._surrogate.log_likelihood(white))
+
+    def _walk(self, draws: WeightedDraws) -> tuple[Array, float]:
+        """The walkers' trail, and the share of them that got out of the proposal's reach."""
+        rng, proposal = self._rng, self._proposal
+        log_ratios = self.power * draws.log_posterior - draws.log_proposal
+        # With the largest weights clipped, the walkers do not all set out from one draw.
+        ceiling = np.sort(log_ratios[np.isfinite(log_ratios)])[-int(np.sqrt(_BATCH)) :][0]
+        chosen = systematic(softmax(np.minimum(log_ratios, ceiling)), self._walkers, rng)
+        white, heights = draws.white[chosen], self.power * draws.log_posterior[chosen]
+        too_dense = logsumexp(log_ratios) + np.log(_UNDERCOVERED / _BATCH)
+
+        trail, size = [], white.shape[1]
+        for step in range(_STEPS):
+            if step % _STEPS_PER_RECORD == 0:
+                # Steps follow the local shape. That biases the trail a little, which the
+                # importance weights correct.
+                nearest = proposal.memberships(white).argmax(axis=0)
+            lengths = 2 / np.sqrt(size) * 10 ** rng.uniform(-0.7, 0.4, (len(white), 1))
+            trials = white + lengths * proposal.steps(nearest, rng)
+            trial_heights = self._log_target(trials)
+            moved = trial_heights - heights > -rng.exponential(size=len(white))
+            white[moved], heights[moved] = trials[moved], trial_heights[moved]
+            if (step + 1) % _STEPS_PER_RECORD == 0:
+                trail.append(white.copy())
+        undercovered = np.mean(heights - proposal.log_density(white) > too_dense)
+        return np.vstack(trail), float(undercovered - np.mean(log_ratios[chosen] > too_dense))
+
+
+def log_prior(white: Array) -> Array:
+    return -0.5 * (np.square(white).sum(axis=1) + white.shape[1] * np.log(2 * np.pi))
+
+
+def systematic(weights: Array, count: int, rng: np.random.Generator) -> Indices:
+    """A resample in random order that repeats each point as seldom as possible."""
+    positions = (rng.random() + np.arange(count)) / count
+    cumulative = np.cumsum(weights)
+    return rng.permutation(np.searchsorted(cumulative, positions * cumulative[-1]))
+
+
+def flattening_power(size: int) -> float:
+    """The power of the posterior that is wider than it, yet overlaps it well."""
+    return 1 / (1 + min(1.7 / np.sqrt(size), 1))
+
+
+def gaussian_mixture(modes: list[Mode], widening: float) -> Mixture:
+    """An equal share for the Gauss–Newton approximation at each mode."""
+    identity = np.eye(len(modes[0].white))
+    factors = [widening * solve_triangular(mode.precision_root, identity) for mode in modes]
+    means = np.array([mode.white for mode in modes])
+    return Mixture.from_factors(np.ones(len(modes)), means, factors)
+
+
+def change_between(first: WeightedDraws, second: WeightedDraws) -> float:
+    """The largest change of a mean or a width, in standard deviations, or of the log evidence."""
+    (first_mean, first_std), (mean, std) = map(_mean_and_std, (first, second))
+    moves = np.append(first_mean - mean, first_std - std) / np.tile(std, 2)
+    return max(float(np.abs(moves).max()), abs(first.log_evidence - second.log_evidence))
+
+
+def _mean_and_std(draws: WeightedDraws) -> tuple[Array, Array]:
+    weights = draws.weights()
+    mean = weights @ draws.white
+    return mean, np.sqrt(weights @ np.square(draws.white - mean)) + 1e-300
