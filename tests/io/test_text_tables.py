@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from obsproj import read_array
-from obsproj.io import delimited, text
+from obsproj.io import text
+from obsproj.io.delimited.body import Body
 
 MATRIX = [[1.5, -2.0], [0.001, 1234.5], [3.25, 4.0]]
 CLEAN = "1.5,-2\n0.001,1234.5\n3.25,4\n"
@@ -148,7 +149,7 @@ def test_clean_body_is_left_to_numpy_and_both_readers_agree(read, monkeypatch):
     saved = io.StringIO()
     np.savetxt(saved, values, delimiter=",", header="a,b,c,d", comments="")
     assert_array_equal(read(saved.getvalue() + "# the end\n"), values)
-    monkeypatch.delattr(delimited, "_any_table")
+    monkeypatch.delattr(Body, "_add_any")
     assert_array_equal(read(saved.getvalue()), values)
 
 

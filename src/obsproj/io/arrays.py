@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+from obsproj.base.labels import Labelled
 from obsproj.base.types import FilePath
-from obsproj.io.covariance import as_covariance_array
+from obsproj.io.covariance import labelled_covariance
 from obsproj.io.formats import dense, read_table
-from obsproj.io.shapes import refuse_gaps
+from obsproj.io.shapes import refuse_gaps, vector_labels
+from obsproj.io.table import Table
 
 
 def read_array(
@@ -15,18 +17,90 @@ def read_array(
     column: str | Sequence[str] | None = None,
     variable: str | None = None,
     covariance: bool = False,
+    labels: bool = False,
+    index: bool | int | str | Sequence[int | str] | None = None,
+    header: bool | int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
 ) -> Any:
-    """The numbers in a text table, or in a .npy, .npz, MATLAB or Matrix Market file.
+    """Read the numbers in a file, whose format is told from its content.
 
-    A single row or column comes back as a vector, a missing value as NaN, and a sparse matrix as
-    a SciPy sparse array. `column` picks a column, or a list of them, by name; `variable` picks
-    an array of a .npz or .mat file. With `covariance`, one triangle, or a size followed by the
-    entries, becomes the whole matrix.
+    Text tables and NumPy, MATLAB and Matrix Market files are always read. HDF5, MATLAB 7.3,
+    netCDF, FITS, Parquet and Excel files need ``pip install "obsproj[formats]"``. Any of them may
+    be compressed with gzip or bzip2.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    column : str or list of str, optional
+        The columns to read, by name. ``"2"`` is the second column of the file. By default, every
+        column is read that does not hold labels.
+    variable : str, optional
+        The array to read, if the file holds several.
+    covariance : bool, default False
+        Read a covariance: one triangle, or a size followed by the entries, becomes the whole
+        matrix, and its symmetry is judged at the precision that it was saved with.
+    labels : bool, default False
+        Keep the names of the rows and columns, so that the library can match values by name.
+    index : bool, int, str or list, optional
+        The columns that label the rows, by name or by number counted from 1. True is the first
+        column, and False says that there is none. By default they are guessed.
+    header : bool or int, optional
+        True if the first row names the columns, False if no row does, or the number of the line
+        that does, counted from 1. By default it is guessed.
+    delimiter : str, optional
+        The character between the cells of a text table, or ``"tab"`` or ``"space"``.
+    decimal : {".", ","}, optional
+        The decimal mark of a text table.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or by number counted from 1.
+
+    Returns
+    -------
+    array, sparse array or labelled array
+        A single row or column has shape (n,), and a table has shape (rows, columns). A missing
+        value is NaN, and a sparse matrix stays sparse. With `labels`, the result has the array
+        as ``.values`` and the labels of each axis (or None) as ``.labels``; the library takes it
+        wherever it takes a pandas or xarray object.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, ambiguous or too large, or its format needs the extra. The message
+        names the file, the cause and the fix.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import obsproj as op
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "data.csv")
+    ...     _ = path.write_text("station,flux,error\\nOslo,1.5,0.1\\nAlta,2.5,0.2\\n")
+    ...     flux = op.read_array(path, column="flux", labels=True)
+    >>> flux.values
+    array([1.5, 2.5])
+    >>> flux.labels
+    (('Oslo', 'Alta'),)
     """
-    table = read_table(path, column, variable, "covariance" if covariance else None)
-    if covariance:
-        return as_covariance_array(table, None)
+    table = read_table(
+        path,
+        column,
+        variable,
+        "covariance" if covariance else None,
+        index=index,
+        header=header,
+        delimiter=delimiter,
+        decimal=decimal,
+        sheet=sheet,
+    )
+    array = labelled_covariance(table, None) if covariance else _as_saved(table)
+    return array if labels else array.values
+
+
+def _as_saved(table: Table) -> Labelled:
     if table.is_vector:
         refuse_gaps(table)
-        return dense(table).values.ravel()
-    return table.values if hasattr(table.values, "tocsr") else dense(table).values
+        return Labelled(dense(table).values.ravel(), (vector_labels(table),))
+    return (table if hasattr(table.values, "tocsr") else dense(table)).labelled()

@@ -8,9 +8,13 @@ SPREADSHEET_ERROR = r"#(?:N/A|NV\b|DIV/0!|[A-Z]+[!?])"
 
 _MISSING = {"", "NA", "na", "N/A", "n/a", "#N/A", "#NV", "<NA>", "NULL", "null", "None", "missing"}
 _MISSING |= {sign + name for sign in ("", "-", "+") for name in ("nan", "NaN", "NAN", "Nan")}
+_TRUTH = dict.fromkeys(("TRUE", "True", "true", "WAHR", "VRAI"), "1")
+_TRUTH |= dict.fromkeys(("FALSE", "False", "false", "FALSCH", "FAUX"), "0")
+# The words that stand for values, as Python would write those.
+WORDS = dict.fromkeys(_MISSING, "nan") | _TRUTH
+
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’\xa0\u202f\u2009]\d{3})+(?:\.\d*)?")
-_GROUP_MARK = re.compile(r"[,'’\xa0\u202f\u2009]")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,'’ \xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:\.\d*)?")
 # Fortran drops the letter from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d+)([-+]\d{3})")
 _RESPELL = str.maketrans("dD−–－．", "ee---.")
@@ -30,8 +34,8 @@ def to_number(cell: str, decimal: str = ".") -> float | None:
     if cell in _MISSING:
         return nan
     cell = cell.translate(_RESPELL)
-    if _GROUPED.fullmatch(cell):
-        cell = _GROUP_MARK.sub("", cell)
+    if grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
     elif parts := _BARE_EXPONENT.fullmatch(cell):
         cell = "e".join(parts.groups())
     return float(cell) if _PLAIN.fullmatch(cell) else None
@@ -41,15 +45,27 @@ def is_missing(cell: str) -> bool:
     return cell in _MISSING
 
 
+def is_truth_value(cell: str) -> bool:
+    return cell in _TRUTH
+
+
 def is_number(cell: str) -> bool:
-    """With either decimal mark."""
-    if cell in _MISSING:
-        return False
+    """With either decimal mark. TRUE and FALSE are numbers too."""
+    if cell in WORDS:
+        return cell in _TRUTH
     return to_number(cell) is not None or to_number(cell, ",") is not None
 
 
 def is_text(cell: str) -> bool:
     return not is_missing(cell) and not is_number(cell)
+
+
+def whole_value(cell: str) -> int | None:
+    """The whole number that a cell holds, even if it is written as 7.0 or 7,0."""
+    number = to_number(cell)
+    if number is None:
+        number = to_number(cell, ",")
+    return int(number) if number is not None and number.is_integer() else None
 
 
 def is_damaged_number(cell: str) -> bool:
@@ -81,12 +97,20 @@ def decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str | None) -
         (first_line, first), (line, cell) = sorted(seen.values())
         raise ValueError(
             f"line {line}: {cell!r} and {first!r} (line {first_line}) mix commas and points; "
-            "use one decimal mark and no thousands separators"
+            "use one decimal mark, and set decimal if the other parts thousands"
         )
     if "," in seen and not proof and separator != ";":
         line, cell = seen[","]
         raise ValueError(
             f"line {line}: the comma in {cell!r} may mark decimals or thousands; "
-            "write decimal points and no thousands separators"
+            "set decimal to ',' or '.' to say which"
         )
     return next(iter(seen), ".")
+
+
+def not_a_number(line: int, cell: str) -> ValueError:
+    shown = cell if len(cell) <= 40 else cell[:40] + "…"
+    return ValueError(
+        f"line {line}: {shown!r} is not a number; correct it, write NaN for a missing value, "
+        "start the line with # if it is not data, or set index if the column holds labels"
+    )

@@ -6,10 +6,33 @@ from typing import Any
 
 import numpy as np
 
+from obsproj.base.labels import Labelled, Labels, match
 from obsproj.io.formats import dense
 from obsproj.io.limits import require_room
-from obsproj.io.shapes import as_vector
+from obsproj.io.shapes import as_vector, labelled_vector
 from obsproj.io.table import Table
+
+
+def labelled_covariance(table: Table, size: int | None, labels: Labels | None = None) -> Labelled:
+    """`as_covariance_array`, with the same labels on both axes, in the order of any `labels`."""
+    shape = table.values.shape
+    if table.is_vector and _stated_size(dense(table), size) is None:
+        return labelled_vector(table, size, labels)
+    if table.is_vector or len(shape) != 2 or shape[0] != shape[1]:
+        return Labelled(as_covariance_array(table, size), (None, None))
+
+    rows, columns = table.labelled().labels
+    places = match(columns, rows, f"the columns of {table.source}", "its rows")
+    if places is not None:
+        where = [table.columns[place] for place in places] if table.columns else ()
+        table = replace(table, values=table.values[:, places], columns=where)
+    # pandas numbers an axis that was given no labels, so names on the other one count for more.
+    own = columns if columns and all(map(str.isdecimal, rows or ())) and places is None else rows
+    places = match(own, labels, table.source, "the model")
+    matrix = as_covariance_array(table, size)
+    if places is None:
+        return Labelled(matrix, (own, own))
+    return Labelled(matrix[places][:, places], (labels, labels))
 
 
 def as_covariance_array(table: Table, size: int | None) -> Any:

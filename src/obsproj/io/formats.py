@@ -10,10 +10,10 @@ import numpy as np
 from obsproj.base.types import FilePath
 from obsproj.io.binary import read_mat, read_npy, read_npz
 from obsproj.io.columns import named_columns
-from obsproj.io.delimited import parse_table
-from obsproj.io.dialect import Row
+from obsproj.io.delimited import read_delimited
 from obsproj.io.limits import require_room
 from obsproj.io.matrix_market import BANNER, parse_matrix_market
+from obsproj.io.options import checked_options
 from obsproj.io.table import Table
 from obsproj.io.text import read_text, unreadable
 
@@ -31,8 +31,16 @@ def read_table(
     column: str | Sequence[str] | None = None,
     variable: str | None = None,
     expect: str | None = None,
+    *,
+    index: Any = None,
+    header: Any = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
 ) -> Table:
-    path, names = str(file), _column_names(column)
+    """The keywords are those of `read_array`. Each may be text, as a command line gives it."""
+    options = checked_options(column, variable, index, header, delimiter, decimal, sheet, expect)
+    path, names = str(file), list(options.column or ())
     try:
         values = _read_binary(path, variable)
     except OSError as error:
@@ -45,7 +53,7 @@ def read_table(
                 raise ValueError(
                     f"{path}, line 1: the %%MatrixMarket banner is missing; restore it"
                 )
-            return parse_table(text, path, names, expect)
+            return read_delimited(Path(path), path, options)
         values = parse_matrix_market(text, path)
     source = path if variable is None else f"{path}, variable {variable}"
     if names:
@@ -60,13 +68,6 @@ def dense(table: Table) -> Table:
         require_room(values.shape, table.source)
         values = values.toarray()
     return replace(table, values=np.asarray(values, dtype=float))
-
-
-def _column_names(column: Any) -> list[str]:
-    names = [] if column is None else list(column) if isinstance(column, list | tuple) else [column]
-    if not all(isinstance(name, str) for name in names):
-        raise ValueError(f"column is {column!r}; pass a name from the header, or a list of names")
-    return names
 
 
 def _read_binary(path: str, variable: str | None) -> Any:
@@ -103,11 +104,8 @@ def _pick_columns(values: Any, names: list[str], source: str) -> Any:
     if not fields:
         values = dense(Table(source, _real(values, source))).values
         values = values.reshape(len(values) if values.ndim else 1, -1)
-    headers, width = ([Row(1, list(fields))], len(fields)) if fields else ([], values.shape[1])
-    try:
-        columns = named_columns(names, headers, width, source)
-    except ValueError as error:
-        raise ValueError(source + str(error).removeprefix("line 1")) from None
+    headers, width = ([(None, fields)], len(fields)) if fields else ([], values.shape[1])
+    columns = named_columns(names, headers, width, source)
     return np.column_stack([values[fields[i]] if fields else values[:, i] for i in columns])
 
 

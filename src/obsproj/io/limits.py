@@ -13,6 +13,10 @@ _STRUCTURED_FORMS = (
 def require_room(shape: tuple[int, ...], source: str) -> None:
     if len(shape) == 2 and shape[0] == shape[1]:
         require_dense(shape[0], source, advice=_STRUCTURED_FORMS)
+    require_memory(shape, source)
+
+
+def require_memory(shape: tuple[int, ...], source: str) -> None:
     if (needed := 8 * prod(shape)) > physical_memory():
         raise ValueError(
             f"{source} holds {' × '.join(map(str, shape))} values ({needed / 1e9:.1f} GB of "

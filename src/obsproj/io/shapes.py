@@ -1,10 +1,99 @@
-"""A table as the vector, matrix or measurements that a problem needs."""
+"""A table as the vector, matrix or measurements that a problem needs.
+
+Each `labelled_` function keeps the table's labels. One that is given the model's `labels` also
+puts the values in their order, so that a conflict is reported with the name of the file.
+"""
 
 import numpy as np
 
+from obsproj.base.labels import ABSENT, Labelled, Labels, match
 from obsproj.base.types import Array
 from obsproj.io.formats import dense
 from obsproj.io.table import Table
+
+
+def labelled_matrix(table: Table) -> Labelled:
+    """Finite values on two axes. A vector becomes one column. Single precision is kept."""
+    values = as_matrix(table)
+    if table.values.dtype == np.float32:
+        values = values.astype(np.float32)
+    if table.values.ndim == 2:
+        return Labelled(values, table.labelled().labels, table.dims)
+    return Labelled(values, (vector_labels(table), None))
+
+
+def labelled_vector(table: Table, size: int | None, labels: Labels | None = None) -> Labelled:
+    """`size` finite values, from a row or a column. One value stands for all, as a 0-d array."""
+    own = vector_labels(table, labels) if table.is_vector else None
+    places = match(own, labels, table.source, "the model")
+    values = as_vector(table, size)
+    if values.ndim == 0:
+        return Labelled(values, ()) if own is None or size != 1 else Labelled(values[None], (own,))
+    if places is None:
+        return Labelled(values, (own,), _long_dimension(table))
+    return Labelled(values[places], (labels,), _long_dimension(table))
+
+
+def labelled_measurements(table: Table, size: int | None, labels: Labels | None = None) -> Labelled:
+    """One measurement per row, with NaN for each of the model's `labels` that the table lacks."""
+    table = dense(table)
+    rows = None
+    if table.is_vector and not _is_one_observation(table, labels):
+        values, own = table.values.reshape(1, -1), vector_labels(table, labels)
+    elif table.values.ndim == 2:
+        values, (rows, own) = table.values, table.labelled().labels
+        if _names_any(rows, labels) and not _names_any(own, labels):
+            raise ValueError(
+                f"{table.describe()}, with one observation per row; pick one column by its name, "
+                "or save it transposed, with one measurement per row"
+            )
+    else:
+        raise _mismatch(table, size)
+    places = match(own, labels, table.source, "the model", allow_absent=True)
+    if places is None:
+        by_position = as_measurements(table, size)
+        kept = (rows, own) if by_position.shape == values.shape else (None, None)
+        return Labelled(by_position, kept)
+    _refuse_infinity(table)
+    return Labelled(np.where(places == ABSENT, np.nan, values[:, places]), (rows, labels))
+
+
+def labelled_measurement(table: Table, size: int | None, labels: Labels | None = None) -> Labelled:
+    """The one measurement of a table, as a vector."""
+    measurements = labelled_measurements(table, size, labels)
+    if (count := len(measurements.values)) > 1:
+        raise ValueError(f"{table.describe()}, which is {count} measurements; give one at a time")
+    return Labelled(measurements.values[0], measurements.labels[1:])
+
+
+def vector_labels(table: Table, expected: Labels | None = None) -> Labels | None:
+    """The labels along a table's one row or column."""
+    shape, labels = table.values.shape, table.labelled().labels
+    if not shape:
+        return None
+    # The name above a single value, such as "std", is no label unless the model has it.
+    if shape == (1, 1) and _names_any(labels[1], expected):
+        return labels[1]
+    return labels[int(np.argmax(shape))]
+
+
+def _long_dimension(table: Table) -> tuple[str, ...] | None:
+    return (table.dims[int(np.argmax(table.values.shape))],) if table.dims else None
+
+
+def _names_any(labels: Labels | None, expected: Labels | None) -> bool:
+    """Whether they have a name in common. Numbers do not count, since they may number any axis."""
+    common = set(labels or ()).intersection(expected or ())
+    return not all(map(str.isdecimal, common))
+
+
+def _is_one_observation(table: Table, expected: Labels | None) -> bool:
+    """Whether a single column is headed by an observation's name, and so holds its measurements."""
+    return table.values.shape[1:] == (1,) and _names_any(table.labelled().labels[1], expected)
+
+
+def _refuse_infinity(table: Table) -> None:
+    table.refuse(np.isinf(table.values), "the value is infinite; write NaN if it is missing")
 
 
 def as_matrix(table: Table) -> Array:
@@ -28,7 +117,7 @@ def as_vector(table: Table, size: int | None) -> Array:
 def as_measurements(table: Table, size: int | None) -> Array:
     """One measurement a row. Blank cells are missing values if that makes `size` of them."""
     table = dense(table)
-    table.refuse(np.isinf(table.values), "the value is infinite; write NaN if it is missing")
+    _refuse_infinity(table)
     if size is None:
         if not table.is_vector:
             raise _mismatch(table, size)
@@ -63,6 +152,8 @@ def _mismatch(table: Table, size: int | None) -> ValueError:
     values = table.values
     if not table.is_vector:
         fix = "pick one column by its name"
+        if values.ndim == 2 and len(values) == size:
+            fix += ", or save it transposed if each column is a measurement"
         if table.lines and values.shape[1] == 2 and (values == np.round(values)).all():
             fix += ", or put sep=; on the first line if the commas mark decimals"
     elif table.gap_line is not None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from obsproj.base.labels import Labelled, Labels
 from obsproj.base.types import Array
 
 
@@ -15,6 +16,9 @@ class Table:
 
     Blank rows, and blank columns at the edges, are left out of `values`. Where they could also
     be missing values, `with_gaps` has NaN for them and `gap_line` is the first such line.
+
+    `labels` has the labels, or None, for each axis, and `dims` the axes' names. `label_columns`
+    has the name, or else the number, of every column that was taken as labels and not as values.
     """
 
     source: str
@@ -23,6 +27,13 @@ class Table:
     columns: Sequence[int] = ()
     with_gaps: Array | None = None
     gap_line: int | None = None
+    labels: tuple[Labels | None, ...] = ()
+    dims: tuple[str, ...] | None = None
+    label_columns: tuple[str, ...] = ()
+
+    def labelled(self) -> Labelled:
+        """The values in the shape that the file has, with their labels."""
+        return Labelled(self.values, self.labels or (None,) * self.values.ndim, self.dims)
 
     @property
     def is_vector(self) -> bool:

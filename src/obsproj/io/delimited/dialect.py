@@ -2,11 +2,12 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
 from obsproj.io.cells import SPREADSHEET_ERROR, is_missing, is_number, is_text
+from obsproj.io.options import SPACES, Options
 
 _COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(?:#+|%+|!|//|```)")
 _TRAILING_COMMENT = re.compile(rf"(?<=\d)\s+(?!{SPREADSHEET_ERROR})(?:#|[%!] \w).*")
@@ -14,6 +15,7 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 _ANY_SEPARATOR = re.compile(r'[ \t,;"|]+')
 _COMMA_NUMBER = re.compile(r"\s*[-+−]?\d+(,\d+)?([eEdD][-+]?\d+)?\s*")
+_QUOTED_COMMA_NUMBER = re.compile(r'\d,\d+"')
 _LABEL_AND_COMMA_NUMBER = re.compile(r"[^,]*[^,\d\s][^,]* -?\d+,\d+\s*")
 _SAMPLED_LINES, _SAMPLED_CELLS, _SAMPLED_CHARACTERS = 30, 30, 4000
 
@@ -21,6 +23,11 @@ _SAMPLED_LINES, _SAMPLED_CELLS, _SAMPLED_CHARACTERS = 30, 30, 4000
 class Row(NamedTuple):
     line: int
     cells: list[str]
+
+    @property
+    def is_blank(self) -> bool:
+        # A lone "" is how CSV writers tell an empty cell from a blank line.
+        return not any(self.cells) and self.cells != [""]
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -40,30 +47,48 @@ def comment_text(line: str) -> str | None:
     return line[marker.end() :] if marker else None
 
 
-def rows_of(lines: list[str], separator: str | None, start: int = 0) -> Iterator[Row]:
-    """Every line but the comments, from index `start`. A blank line has no cells."""
-    for number, line in enumerate(islice(lines, start, None), start + 1):
+def may_have_comments(text: str) -> bool:
+    return any(marker in text for marker in ("#", "%", "!", "//", "```"))
+
+
+def without_comments(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    for number, line in lines:
         if _COMMENT.match(line) or (number == 1 and _DECLARATION.fullmatch(line)):
             continue
-        if "#" in line or "%" in line or "!" in line:
-            line = _TRAILING_COMMENT.sub("", line)
+        has_marker = "#" in line or "%" in line or "!" in line
+        yield number, _TRAILING_COMMENT.sub("", line) if has_marker else line
+
+
+def rows_of(lines: Iterable[tuple[int, str]], separator: str | None) -> Iterator[Row]:
+    """The cells of numbered lines. A blank line has none."""
+    for number, line in lines:
         blank = not line.strip() and (separator is None or separator not in line)
         yield Row(number, [] if blank else split(line, separator))
 
 
-def find_separator(lines: list[str], expect_vector: bool) -> str | None:
-    if declared := _DECLARATION.fullmatch(lines[0]):
-        return None if declared[1] == " " else declared[1]
-    if _is_decimal_comma_column(lines, expect_vector):
+def may_be_data(line: str) -> bool:
+    return not _COMMENT.match(line) and _has_number(line[:_SAMPLED_CHARACTERS])
+
+
+def find_separator(lines: list[str], options: Options) -> str | None:
+    """The separator that the user gave, that the file declares, or that its first `lines` show."""
+    declared = _DECLARATION.fullmatch(lines[0])
+    if given := options.delimiter or (declared and declared[1]):
+        return None if given == SPACES else given
+    expect_vector = options.expect == "vector" and not options.column
+    if options.decimal is None and _is_decimal_comma_column(lines, expect_vector):
         return None
-    # The end of a file is data, where its beginning may be anything.
+    # The last of these lines are data, where the first may be anything.
     starts = (line[:_SAMPLED_CHARACTERS] for line in _content(reversed(lines)))
     content = (_TRAILING_COMMENT.sub("", line) for line in starts)
     sample = list(islice(filter(_has_number, content), _SAMPLED_LINES))
-    for separator in ";\t,|":
+    commas_are_decimal = options.decimal == "," and not any(
+        _QUOTED_COMMA_NUMBER.search(line) for line in sample
+    )
+    for separator in ";\t|" if commas_are_decimal else ";\t,|":
         fits = [_separates(line, separator) for line in sample]
         if fits and (fits[0] or 2 * sum(fits) >= len(fits)):
-            if separator == ",":
+            if separator == "," and options.decimal is None:
                 _refuse_label_and_decimal_comma(lines)
             return separator
     return None
@@ -80,8 +105,10 @@ def _has_number(line: str) -> bool:
 def _separates(line: str, separator: str) -> bool:
     cells = split(line, separator)
     filled = list(filter(None, cells))[:_SAMPLED_CELLS]
-    for cell in filter(is_text, filled):
-        if not any(map(is_text, _ANY_SEPARATOR.split(cell)[:_SAMPLED_CELLS])):
+    for cell in filled:
+        # Only between semicolons is 1 234 surely one number.
+        in_parts = is_text(cell) or (" " in cell and separator != ";")
+        if in_parts and not any(map(is_text, _ANY_SEPARATOR.split(cell)[:_SAMPLED_CELLS])):
             return False  # numbers that another separator would have parted
     return len(cells) > 1 and (any(map(is_number, filled)) or any(map(is_missing, cells)))
 
@@ -112,5 +139,5 @@ def _refuse_label_and_decimal_comma(lines: list[str]) -> None:
     ):
         raise ValueError(
             f"line {lines.index(first) + 1}: the comma in {first!r} may mark decimals or end the "
-            "label; separate the columns with semicolons"
+            "label; set decimal or delimiter to say which"
         )

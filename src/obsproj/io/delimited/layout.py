@@ -1,0 +1,180 @@
+"""Where the data of a text table begin, below any title and header."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from obsproj.io.cells import (
+    is_damaged_number,
+    is_missing,
+    is_number,
+    is_text,
+    is_truth_value,
+    not_a_number,
+)
+from obsproj.io.delimited.dialect import Row, comment_text, rows_of, split, without_comments
+from obsproj.io.delimited.headers import is_header_of_numbers
+
+_SAMPLED_CELLS, _FEWEST_SAMPLED_ROWS, _MOST_SAMPLED_CELLS = 5000, 12, 100_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`sample` has the first rows of data, and `width` is the length of most of them.
+
+    `above` and `comments` are the rows that may name the columns, the nearest to the data first.
+    """
+
+    separator: str | None
+    width: int
+    sample: list[Row]
+    above: list[Row]
+    comments: list[Row]
+
+    @property
+    def first_line(self) -> int:
+        return self.sample[0].line
+
+
+def find_layout(head: list[str], separator: str | None, header: bool | int | None) -> Layout:
+    """The layout that the first lines of a file show. `header` is the user's option."""
+    rows = _sample(head, separator)
+    named = _given_header(head, rows, separator, header)
+    if named:
+        rows = [row for row in rows if row.line > named.line]
+    shape = _shape_of_data(rows)
+    start = next(
+        index
+        for index, row in enumerate(rows)
+        if shape.is_data(row, below=rows[min(index + 1, len(rows) - 1)])
+    )
+    if header is None and is_header_of_numbers(rows[start:]):
+        start += 1
+    start = _with_leading_gaps(rows, start, shape)
+    if start and any(rows[start - 1].cells):
+        shape.refuse_damaged_number(rows[start - 1])
+
+    sample = [row for row in rows[start:] if not row.is_blank]
+    if header is not None:
+        return Layout(separator, shape.width, sample, [named] if named else [], [])
+    above = [
+        row
+        for row, below in pairwise(rows[: start + 1])
+        if any(row.cells) and not _is_title(row, below)
+    ]
+    comments = [
+        Row(number, split(text, separator))
+        for number, line in enumerate(head[: sample[0].line - 1], 1)
+        if (text := comment_text(line))
+    ]
+    return Layout(separator, shape.width, sample, above[::-1], comments[::-1])
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """What a row of data looks like: its width, the columns of numbers, and an example."""
+
+    width: int
+    numeric: list[int]
+    example: list[str]
+
+    def values(self, row: Row) -> list[str]:
+        return [row.cells[column] for column in self.numeric if column < len(row.cells)]
+
+    def is_data(self, row: Row, below: Row) -> bool:
+        if not any(map(is_number, row.cells)) or self._names_a_column_true(row):
+            return False
+        full, pure = len(row.cells) == self.width, not any(map(is_text, self.values(row)))
+        if (full and pure) or not any(map(is_text, row.cells)):
+            return True
+        # A title may hold numbers too, but it starts with a word and is set apart from the data.
+        if is_text(row.cells[0]) and not any(map(is_number, below.cells)):
+            return False
+        if full or pure:
+            return any(map(is_number, self.values(row)))
+        return 2 * sum(map(is_number, row.cells)) > len(row.cells)
+
+    def _names_a_column_true(self, row: Row) -> bool:
+        return all(map(is_truth_value, filter(is_number, row.cells))) and any(
+            is_truth_value(cell) and is_number(value) and not is_truth_value(value)
+            for cell, value in zip(row.cells, self.example, strict=False)
+        )
+
+    def refuse_damaged_number(self, row: Row) -> None:
+        """A first value such as '1.5 mm' must not pass for a header."""
+        cells = self.values(row) if len(row.cells) == self.width else [" ".join(row.cells)]
+        for cell in filter(is_damaged_number, cells):
+            raise not_a_number(row.line, cell)
+
+
+def _sample(head: list[str], separator: str | None) -> list[Row]:
+    rows, cells, data_rows = [], 0, 0
+    for row in rows_of(without_comments(enumerate(head, 1)), separator):
+        rows.append(row)
+        if any(map(is_number, row.cells)):
+            cells, data_rows = cells + len(row.cells), data_rows + 1
+        if cells > _SAMPLED_CELLS and data_rows > _FEWEST_SAMPLED_ROWS:
+            break
+        if cells > _MOST_SAMPLED_CELLS and data_rows > 3:
+            break
+    return rows
+
+
+def _given_header(
+    head: list[str], rows: list[Row], separator: str | None, header: bool | int | None
+) -> Row | None:
+    if not header:
+        return None
+    if header is True:
+        # A title is shorter than the data, and R's header only by one.
+        fewest = _shape_of_data(rows).width - 1
+        return next(row for row in rows if sum(map(bool, row.cells)) >= max(fewest, 1))
+    line = head[header - 1] if header <= len(head) else ""
+    if not line.strip():
+        raise ValueError(f"line {header}: there is no header here; set header to its line")
+    return Row(header, split(comment_text(line) or line, separator))
+
+
+def _shape_of_data(rows: list[Row]) -> _Shape:
+    with_numbers = [row.cells for row in rows if any(map(is_number, row.cells))]
+    if not with_numbers:
+        raise ValueError(_why_no_numbers(rows))
+    width = Counter(map(len, reversed(with_numbers))).most_common(1)[0][0]
+    full = [cells for cells in with_numbers if len(cells) == width]
+    numeric = [
+        column
+        for column, cells in enumerate(zip(*full, strict=True))
+        if all(map(is_number, cells))
+        or sum(map(is_number, cells)) >= max(sum(map(is_text, cells)), 1)
+    ]
+    return _Shape(width, numeric, full[-1])
+
+
+def _with_leading_gaps(rows: list[Row], start: int, shape: _Shape) -> int:
+    """The first row of data, given that leading rows may lack every value."""
+    for index in reversed(range(start)):
+        row = rows[index]
+        if row.is_blank:
+            continue
+        if len(row.cells) != shape.width or not all(map(is_missing, shape.values(row))):
+            break
+        if not any(shape.values(row)) and index + 1 < start and index == 0:
+            break  # a title that a spreadsheet padded with separators
+        start = index
+    return start
+
+
+def _is_title(row: Row, below: Row) -> bool:
+    """A line such as "Run 3", set apart from what follows."""
+    return below.is_blank and any(map(is_number, row.cells)) and len(row.cells) < 3
+
+
+def _why_no_numbers(rows: list[Row]) -> str:
+    filled = [row for row in rows if any(row.cells)]
+    if not filled:
+        return "line 1: the file holds no data; save it again with its values"
+    shown = " ".join(filled[-1].cells)[:40]
+    return (
+        f"line {filled[-1].line}: no numbers up to the last line, {shown!r}; save plain numbers, "
+        "separated by commas, semicolons, tabs or spaces, or set delimiter"
+    )

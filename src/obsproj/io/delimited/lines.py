@@ -1,0 +1,64 @@
+"""The numbered lines of a text file, a block at a time, so that it is never held whole."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from obsproj.io.delimited.dialect import (
+    Row,
+    may_be_data,
+    may_have_comments,
+    rows_of,
+    without_comments,
+)
+from obsproj.io.text import text_blocks
+
+_HEAD_ROWS = 30
+
+
+class Block(NamedTuple):
+    numbers: Sequence[int]
+    lines: list[str]
+
+    def rows(self, separator: str | None) -> Iterator[Row]:
+        return rows_of(zip(self.numbers, self.lines, strict=True), separator)
+
+
+@dataclass(frozen=True)
+class Lines:
+    """`source` names the file in messages."""
+
+    path: Path
+    source: str
+
+    def head(self) -> list[str]:
+        """The first lines, comments included: all of a small file, and some data of any."""
+        head, rows = [], 0
+        for text in text_blocks(self.path, self.source):
+            lines = text.removesuffix("\n").split("\n")
+            head += lines
+            rows += len(list(islice(filter(may_be_data, lines), _HEAD_ROWS)))
+            if rows >= _HEAD_ROWS:
+                break
+        return head or [""]
+
+    def blocks(self, first_line: int) -> Iterator[Block]:
+        """Every line from `first_line` on, without the comments."""
+        start = 1
+        for text in text_blocks(self.path, self.source):
+            lines = text.removesuffix("\n").split("\n")
+            skipped = max(first_line - start, 0)
+            block = Block(range(start, start + len(lines))[skipped:], lines[skipped:])
+            start += len(lines)
+            if may_have_comments(text):
+                kept = dict(without_comments(zip(*block, strict=True)))
+                block = Block(list(kept), list(kept.values()))
+            if block.lines:
+                yield block
+
+    def rows(self, first_line: int, separator: str | None) -> Iterator[Row]:
+        """The rows that hold anything, from `first_line` on."""
+        for block in self.blocks(first_line):
+            yield from (row for row in block.rows(separator) if not row.is_blank)

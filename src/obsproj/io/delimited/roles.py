@@ -1,0 +1,112 @@
+"""The role of each column of a text table: values, labels or neither."""
+
+import warnings
+from dataclasses import dataclass
+
+from obsproj.base.labels import Labels
+from obsproj.io.cells import is_missing, is_text
+from obsproj.io.columns import named_columns
+from obsproj.io.delimited.dialect import Row
+from obsproj.io.delimited.headers import column_names, full_headers, is_prose
+from obsproj.io.delimited.layout import Layout
+from obsproj.io.delimited.lines import Lines
+from obsproj.io.options import Options
+from obsproj.io.row_labels import label_columns, may_be_index
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The places of the columns of values and of labels, and the names of all the columns."""
+
+    values: list[int]
+    labels: list[int]
+    names: list[str] | None
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names else ""
+
+    def titles(self, columns: list[int]) -> Labels:
+        """The name of each column, or else its number."""
+        return tuple(self.name(column) or str(column + 1) for column in columns)
+
+
+def find_roles(lines: Lines, head: list[str], layout: Layout, options: Options) -> Roles:
+    source, width = lines.source, layout.width
+    sample = [row for row in layout.sample if len(row.cells) >= width]
+    # R quotes its row labels, and a title would hardly have a separator between all its words.
+    quoted = head[layout.first_line - 1].startswith('"')
+    separated = layout.separator is not None and width > 2
+    certain = bool(options.header or options.index) or quoted or separated
+    headers = full_headers(layout.above, sample, width, certain, source)
+    names = column_names(headers, width)
+    comments = _full_comments(layout.comments, sample, width)
+
+    if options.index is None:
+        labels = label_columns(_first_cells(lines, layout, sample, names), names)
+    else:
+        labels = sorted(set(named_columns(options.index, headers + comments, width, source)))
+    # A comment may name the columns, but has no say in which of them are read.
+    names = names or _names_in_comment(comments, layout)
+    if options.column:
+        values = named_columns(options.column, headers + comments, width, source)
+        return Roles(values, [column for column in labels if column not in values], names)
+
+    values = sorted(set(range(width)).difference(labels))
+    if not values:
+        raise ValueError(f"{source}: index leaves no column of values; name only those of labels")
+    roles = Roles(values, labels, names)
+    if options.index is None:
+        _warn_of_doubts(roles, sample, source)
+    return roles
+
+
+def _first_cells(
+    lines: Lines, layout: Layout, sample: list[Row], names: list[str] | None
+) -> list[list[str]]:
+    """The first cells of each column. A named one that starts empty is read until it shows more."""
+    columns = [list(cells) for cells in zip(*(row.cells for row in sample), strict=False)]
+    del columns[layout.width :]
+    empty = {
+        place
+        for place, cells in enumerate(columns)
+        if names and names[place] and all(map(is_missing, cells))
+    }
+    later = lines.rows(sample[-1].line + 1, layout.separator) if empty else ()
+    for _, cells in later:
+        for place in [place for place in empty if place < len(cells)]:
+            if not is_missing(cells[place]):
+                columns[place].append(cells[place])
+                empty.remove(place)
+        if not empty:
+            break
+    return columns
+
+
+def _full_comments(comments: list[Row], sample: list[Row], width: int) -> list[Row]:
+    full = [row for row in comments if len(row.cells) >= width]
+    if is_text(sample[0].cells[0]):
+        full += [Row(line, ["", *cells]) for line, cells in comments if len(cells) == width - 1]
+    return sorted(full, key=lambda row: len(row.cells) > width)
+
+
+def _names_in_comment(comments: list[Row], layout: Layout) -> list[str] | None:
+    """The words of the comment just above the data, as numpy.savetxt writes a header."""
+    for line, cells in comments:
+        fits = line == layout.first_line - 1 and len(set(cells)) == len(cells) == layout.width
+        if fits and all(map(is_text, cells[1:] or cells)) and not is_prose(cells):
+            return cells
+    return None
+
+
+def _warn_of_doubts(roles: Roles, sample: list[Row], source: str) -> None:
+    among_values = [column for column in roles.labels if column > roles.values[0]]
+    if among_values and len(roles.values) > 1:
+        listed = ", ".join(str(column + 1) for column in among_values)
+        warnings.warn(f"{source}: text or labels are left out, in column {listed}", stacklevel=2)
+    first_cells = [row.cells[0] for row in sample]
+    if roles.values[0] == 0 and len(roles.values) > 1 and may_be_index(roles.name(0), first_cells):
+        warnings.warn(
+            f"{source}: the column {roles.name(0)!r} is read as values; set index to "
+            f"{roles.name(0)!r} if it holds labels, or to false if it does not",
+            stacklevel=2,
+        )

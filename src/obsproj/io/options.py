@@ -1,0 +1,107 @@
+"""What a user may say about a file, where the reader's guess would be wrong."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+SPACES = " "
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";"}
+_DELIMITER_NAMES |= dict.fromkeys(("space", "spaces", "whitespace"), SPACES)
+_SWITCHES = {"true": True, "yes": True, "false": False, "no": False, "none": False}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read_array`, checked. None leaves the matter to the reader.
+
+    `index` is empty if no column holds labels. `expect` is "vector", "covariance" or None, and
+    settles what a text file leaves open.
+    """
+
+    column: tuple[str, ...] | None = None
+    variable: str | None = None
+    index: tuple[str, ...] | None = None
+    header: bool | int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    expect: str | None = None
+
+
+def checked_options(
+    column: Any,
+    variable: Any,
+    index: Any,
+    header: Any,
+    delimiter: Any,
+    decimal: Any,
+    sheet: Any,
+    expect: str | None,
+) -> Options:
+    """Each option may be text, as a command line gives it."""
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal is {decimal!r}; pass '.' or ','")
+    return Options(
+        column=_column(column),
+        variable=None if variable is None else str(variable),
+        index=_index(index),
+        header=_header(header),
+        delimiter=_delimiter(delimiter),
+        decimal=decimal,
+        sheet=None if sheet is None else str(sheet),
+        expect=expect,
+    )
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _column(column: Any) -> tuple[str, ...] | None:
+    if column is None:
+        return None
+    if not all(isinstance(name, str) for name in _listed(column)):
+        raise ValueError(f"column is {column!r}; pass a name from the header, or a list of names")
+    return tuple(_listed(column)) or None
+
+
+def _index(index: Any) -> tuple[str, ...] | None:
+    if index is None:
+        return None
+    names = _listed(index)
+    if not all(isinstance(name, str | Integral) for name in names):
+        raise ValueError(
+            f"index is {index!r}; pass the name of the column of labels, its number counted "
+            "from 1, a list of those, or False if there is none"
+        )
+    word = str(names[0]).lower() if len(names) == 1 else ""
+    if word in ("true", "false", "none"):  # "no" is a common name for a column of numbers
+        return ("1",) if _SWITCHES[word] else ()
+    return tuple(map(str, names))
+
+
+def _header(header: Any) -> bool | int | None:
+    if header is None:
+        return None
+    word = str(header).lower()
+    if word in _SWITCHES:
+        return _SWITCHES[word]
+    if not word.isdecimal() or int(word) < 1:
+        raise ValueError(
+            f"header is {header!r}; pass True if the first row names the columns, False if no "
+            "row does, or the number of the line that does, counted from 1"
+        )
+    return int(word)
+
+
+def _delimiter(delimiter: Any) -> str | None:
+    if delimiter is None:
+        return None
+    character = _DELIMITER_NAMES.get(str(delimiter).lower(), str(delimiter))
+    if len(character) != 1 or character.isalnum() or character in '"\r\n.+-':
+        raise ValueError(
+            f"delimiter is {delimiter!r}; pass one character such as ',' or ';', "
+            "or the word 'tab' or 'space'"
+        )
+    return character
