@@ -2,9 +2,12 @@
 
 import os
 from collections.abc import Iterator
+from math import inf, isfinite
 from pathlib import Path
 from typing import Any
 
+from obsproj.io.command_spec import command_spec, files_spec
+from obsproj.io.prior_spec import is_by_name, parameters_spec
 from obsproj.io.spec_values import (
     Place,
     array_value,
@@ -17,17 +20,20 @@ from obsproj.io.spec_values import (
 from obsproj.io.yaml_file import read_yaml
 
 _VERSION = 1
-_MODELS = ("design", "samples", "forward")
+_MODELS = ("design", "samples", "forward", "command")
+_OTHER_KEYS = ("files", "moments", "prior", "noise", "measurement")
 _SPREADS = ("covariance", "std", "variance", "blocks")
 _ESTIMATORS = {"monte-carlo": {"samples": 1000, "seed": 0}, "polynomial-chaos": {"degree": 4}}
 _MINIMA = {"samples": 2, "seed": 0, "degree": 1}
+_MOST_SAMPLES = 10**7
 
 
 def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The file's keys, with defaults filled in.
 
     Every file becomes a dict whose `file` is a path from the working directory; `forward` also
-    has `function`. `moments` is present exactly when `forward` is.
+    has `function`. `moments` is present exactly when `forward` or `command` is. A prior given by
+    name becomes ``{"parameters": [...]}``, with one dict for each parameter.
     """
     content, top = read_yaml(path), Place(Path(path))
     # First, since a later version would have keys that this one does not know.
@@ -35,7 +41,7 @@ def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise (top / "version").error(
             f"is {version}, and this obsproj reads {_VERSION}; upgrade it"
         )
-    check_keys(content, top, ("version", *_MODELS, "moments", "prior", "noise", "measurement"))
+    check_keys(content, top, ("version", *_MODELS, *_OTHER_KEYS))
     model = one_of(content, top, _MODELS)
     require_keys(content, top, ["noise"] if model == "samples" else ["prior", "noise"])
 
@@ -46,21 +52,31 @@ def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
         parts = ("parameters", "outputs")
         samples = check_keys(content["samples"], top / "samples", parts, parts)
         spec["samples"] = {key: array_value(samples[key], top / "samples" / key) for key in parts}
-    else:
+    elif model == "forward":
         spec["forward"] = _forward(content["forward"], top / "forward")
+    else:
+        spec["command"] = command_spec(content["command"], top / "command")
+
+    if model in ("forward", "command"):
         spec["moments"] = _estimator(content.get("moments", {}), top / "moments")
-    if "moments" in content and model != "forward":
-        raise (top / "moments").error(f"applies to forward only, not to {model}; remove it")
-    for key in ("prior", "noise"):
-        if key in content:
-            spec[key] = _distribution(content[key], top / key)
+    elif misplaced := [key for key in ("moments", "files") if key in content]:
+        raise (top / misplaced[0]).error(
+            f"applies to forward only, or to command, and not to {model}; remove it"
+        )
+    if "files" in content:
+        spec["files"] = files_spec(content["files"], top / "files")
+    if is_by_name(content.get("prior")):
+        spec["prior"] = {"parameters": parameters_spec(content["prior"], top / "prior")}
+    elif "prior" in content:
+        spec["prior"] = _distribution(content["prior"], top / "prior")
+    spec["noise"] = _noise(content["noise"], top / "noise")
     if "measurement" in content:
-        spec["measurement"] = array_value(content["measurement"], top / "measurement", True)
+        spec["measurement"] = array_value(content["measurement"], top / "measurement", _any_number)
     return spec
 
 
 def referenced_files(path: str | os.PathLike[str]) -> list[Path]:
-    """The data files and the model's source file, each once."""
+    """The data files, the model's source or program, and its `files`, each once."""
     return list(dict.fromkeys(files_in(read_spec(path))))
 
 
@@ -89,10 +105,24 @@ def _estimator(value: Any, place: Place) -> dict[str, Any]:
         if key not in settings:
             raise (place / key).error(f"does not apply to {name}; remove it, or change estimator")
         settings[key] = whole_number(value[key], place / key, _MINIMA[key])
+    if settings.get("samples", 0) > _MOST_SAMPLES:
+        raise (place / "samples").error(
+            f"is {settings['samples']:,}, and the limit is {_MOST_SAMPLES:,} runs; use fewer "
+            "samples (a few thousand usually suffice)"
+        )
     return settings
 
 
-def _distribution(value: Any, place: Place) -> dict[str, Any]:
+def _noise(value: Any, place: Place) -> dict[str, Any]:
+    check_keys(value, place, ("mean", *_SPREADS, "factor", "samples"))
+    if one_of(value, place, (*_SPREADS, "samples")) != "samples":
+        return _distribution(value, place, infinite_allowed=True)
+    if "factor" in value:
+        raise (place / "factor").error("adds to std or variance, not to samples; remove it")
+    return {key: array_value(entry, place / key) for key, entry in value.items()}
+
+
+def _distribution(value: Any, place: Place, infinite_allowed: bool = False) -> dict[str, Any]:
     check_keys(value, place, ("mean", *_SPREADS, "factor"))
     spread = one_of(value, place, _SPREADS)
     if "factor" in value and spread not in ("std", "variance"):
@@ -103,6 +133,12 @@ def _distribution(value: Any, place: Place) -> dict[str, Any]:
     for key, entry in value.items():
         if key == "blocks" and isinstance(entry, list) and entry:
             checked[key] = [array_value(block, place / key) for block in entry]
+        elif key in ("std", "variance") and infinite_allowed:
+            checked[key] = array_value(entry, place / key, lambda x: isfinite(x) or x == inf)
         else:
             checked[key] = array_value(entry, place / key)
     return checked
+
+
+def _any_number(number: float) -> bool:
+    return True

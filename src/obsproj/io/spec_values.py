@@ -1,9 +1,9 @@
 """The values of a problem file: a number, a list, or a reference to a file."""
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from math import isfinite, nan
+from math import isfinite, isnan, nan
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ def check_keys(
     value: Any, place: Place, allowed: Collection[str], required: Collection[str] = ()
 ) -> dict[str, Any]:
     if not isinstance(value, dict):
-        raise place.error(f"is {_shown(value)}; give it keys from {', '.join(allowed)}")
+        raise place.error(f"is {shown(value)}; give it keys from {', '.join(allowed)}")
     for key in value:
         if key not in allowed:
             close = difflib.get_close_matches(str(key).lower(), allowed, 1, 0.45)
@@ -60,46 +60,88 @@ def one_of(mapping: dict[str, Any], place: Place, keys: Collection[str]) -> str:
 def whole_number(value: Any, place: Place, minimum: int) -> int:
     number = to_number(str(value))
     if number is None or not number.is_integer() or number < minimum:
-        raise place.error(f"is {_shown(value)}; give a whole number of at least {minimum}")
+        raise place.error(f"is {shown(value)}; give a whole number of at least {minimum}")
     return value if isinstance(value, int) else int(number)
 
 
-def array_value(value: Any, place: Place, missing_allowed: bool = False) -> Any:
-    """A float, nested lists of floats, or a dict with `file` and any `column` or `variable`."""
+def finite_number(value: Any, place: Place, infinite_allowed: bool = False) -> float:
+    """One number, which may be written as text."""
+    number = to_number(str(value))
+    if number is None or isnan(number) or not (isfinite(number) or infinite_allowed):
+        fix = "write decimals with a point" if is_number(str(value)) and number is None else None
+        raise place.error(f"is {shown(value)}; {fix or 'give a number'}")
+    return number
+
+
+def array_value(value: Any, place: Place, allow: Callable[[float], bool] = isfinite) -> Any:
+    """A float, nested lists of floats that pass `allow`, or a dict with `file` and its options."""
     if isinstance(value, str) and not is_number(value):
         return {"file": existing_file(value, place)}
     if not isinstance(value, dict):
-        return _numbers(value, place, missing_allowed, depth=3)
-    check_keys(value, place, ("file", "column", "variable"), ("file",))
-    reference: dict[str, Any] = {"file": existing_file(value["file"], place / "file")}
-    if "variable" in value:
-        reference["variable"] = _name(value["variable"], place / "variable")
-    if "column" in value:
-        names = value["column"] if isinstance(value["column"], list) else [value["column"]]
-        reference["column"] = [_name(name, place / "column") for name in names or [None]]
-    return reference
+        return _numbers(value, place, allow, depth=3)
+    options = reading_options(value, place)
+    return {"file": existing_file(value["file"], place / "file"), **options}
 
 
-def existing_file(value: Any, place: Place) -> str:
-    name = _name(value, place)
+def reading_options(value: Any, place: Place) -> dict[str, Any]:
+    """The keys beside `file`, as keywords for `read_table`."""
+    check_keys(value, place, ("file", *_READING_OPTIONS), ("file",))
+    given = [key for key in _READING_OPTIONS if key in value]
+    return {key: _READING_OPTIONS[key](value[key], place / key) for key in given}
+
+
+def existing_file(value: Any, place: Place, or_folder: bool = False) -> str:
+    name = name_value(value, place)
     for spelling in (name, name.replace("\\", "/")):
         path = place.path.parent / (Path(spelling).expanduser() if name[:2] == "~/" else spelling)
-        if path.is_file():
+        if path.is_file() or (or_folder and path.is_dir()):
             return str(path)
     raise place.error(
         f"is {name!r}, but there is no file {path}; paths are relative to {place.path.name}"
     )
 
 
-def _name(value: Any, place: Place) -> str:
+def name_value(value: Any, place: Place) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float) or value == "":
-        raise place.error(f"is {_shown(value)}; give a name")
+        raise place.error(f"is {shown(value)}; give a name")
     return str(value)
 
 
-def _numbers(value: Any, place: Place, missing_allowed: bool, depth: int) -> Any:
+def _names(value: Any, place: Place) -> list[str]:
+    names = value if isinstance(value, list) else [value]
+    return [name_value(name, place) for name in names or [None]]
+
+
+def _index(value: Any, place: Place) -> bool | list[str]:
+    return value if isinstance(value, bool) else _names(value, place)
+
+
+def _header(value: Any, place: Place) -> bool | int:
+    if isinstance(value, bool) or (isinstance(value, int) and value > 0):
+        return value
+    raise place.error(f"is {shown(value)}; give true, false, or the header's line, counted from 1")
+
+
+def _mark(value: Any, place: Place) -> str:
+    if not isinstance(value, str) or not value:
+        raise place.error(f'is {shown(value)}; put the character in quotes, as in ","')
+    return value
+
+
+_READING_OPTIONS: dict[str, Callable[[Any, Place], Any]] = {
+    "column": _names,
+    "variable": name_value,
+    "sheet": name_value,
+    "index": _index,
+    "header": _header,
+    "delimiter": _mark,
+    "decimal": _mark,
+}
+
+
+def _numbers(value: Any, place: Place, allow: Callable[[float], bool], depth: int) -> Any:
     if isinstance(value, list) and value and depth:
-        entries = [_numbers(entry, place, missing_allowed, depth - 1) for entry in value]
+        entries = [_numbers(entry, place, allow, depth - 1) for entry in value]
         if len({len(entry) if isinstance(entry, list) else None for entry in entries}) > 1:
             raise place.error("has rows of different lengths; give every row the same length")
         return entries
@@ -107,14 +149,15 @@ def _numbers(value: Any, place: Place, missing_allowed: bool, depth: int) -> Any
         raise place.error(f"has {value!r}; write decimals with a point, and a list in [brackets]")
     scalar = isinstance(value, str | int | float)
     number = nan if value is None else to_number(str(value)) if scalar else None
-    in_list = depth < 3
-    if number is None or not (isfinite(number) or (missing_allowed and in_list)):
-        fix = "give finite numbers" if in_list else "give a number, a list or a file"
-        raise place.error(f"{'has an entry that ' * in_list}is {_shown(value)}; {fix}")
+    if depth < 3:
+        if number is None or not allow(number):
+            raise place.error(f"has an entry that is {shown(value)}; give finite numbers")
+    elif number is None or not isfinite(number):
+        raise place.error(f"is {shown(value)}; give a number, a list or a file")
     return number
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
     if isinstance(value, list | dict) and value:
         return "a list" if isinstance(value, list) else "a mapping"
     return "empty" if value in (None, "", [], {}) else repr(value)

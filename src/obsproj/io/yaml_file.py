@@ -12,7 +12,7 @@ _SCALARS = {
     "null": r"~|null|Null|NULL|",
     "bool": r"true|True|TRUE|false|False|FALSE",
     "int": r"[-+]?[0-9]+(_[0-9]{3})*",
-    "float": r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?\.(inf|Inf)|\.(nan|NaN)",
+    "float": r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?\.(inf|Inf|INF)|\.(nan|NaN)",
     "merge": r"<<",
 }
 
@@ -55,21 +55,35 @@ def read_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"{path}, line {line}: a control character; remove it") from None
     if not isinstance(content, dict):
         cause = "is empty" if content is None else "is not a YAML mapping"
-        raise ValueError(f"{path} {cause}; write one 'key: value' a line")
+        raise ValueError(f"{path} {cause}; write one 'key: value' per line")
     return content
 
 
 def locate(path: str | os.PathLike[str], dotted_key: str) -> str:
     """The file's name and the line of a key such as noise.std, or of its nearest parent."""
-    node, place = yaml.compose(_tidy(read_text(path)), _Loader), str(path)
+    keys, _ = _follow(path, dotted_key)
+    return f"{path}, line {keys[-1].start_mark.line + 1}" if keys else str(path)
+
+
+def as_typed(path: str | os.PathLike[str], dotted_key: str) -> list[str]:
+    """The entries of a list as they were typed, so that 007 and 1e3 do not become 7 and 1000.0."""
+    _, node = _follow(path, dotted_key)
+    return [entry.value for entry in node.value]
+
+
+def _follow(path: str | os.PathLike[str], dotted_key: str) -> tuple[list[yaml.Node], yaml.Node]:
+    """The keys that were found on the way, and the value of the last."""
+    keys, node = [], yaml.compose(_tidy(read_text(path)), _Loader)
     for name in dotted_key.split("."):
-        for key, value in node.value if isinstance(node, yaml.MappingNode) else []:
-            if key.value == name:
-                node, place = value, f"{path}, line {key.start_mark.line + 1}"
-                break
-        else:
+        if not isinstance(node, yaml.MappingNode):
             break
-    return place
+        _Loader("").flatten_mapping(node)
+        found = [(key, value) for key, value in node.value if key.value == name]
+        if not found:
+            break
+        key, node = found[-1]
+        keys.append(key)
+    return keys, node
 
 
 def _tidy(text: str) -> str:
