@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.base.checks import as_real, describe_indices
-from obsproj.base.labels import Labels, as_labelled
+from obsproj.base.checks import as_vector, describe_indices
+from obsproj.base.labels import Labels
 from obsproj.base.types import Array
 from obsproj.models.origins import is_users_file
 
@@ -20,6 +20,14 @@ Forward = Callable[[Array], Any]
 
 # Signals that come from outside: a scheduler, the kernel when memory runs out, a closed terminal.
 _OUTSIDE_SIGNALS = ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "SIGXCPU")
+
+
+class ProgramFailure(RuntimeError):
+    """An external program gave no output. `passing` and `details` are as in `Outcome`."""
+
+    def __init__(self, message: str, passing: bool = False, details: str = "") -> None:
+        super().__init__(message)
+        self.passing, self.details = passing, details
 
 
 class ModelMisuse(ValueError):
@@ -31,6 +39,7 @@ class Outcome:
     """A run's `output` and its `labels`, or the `message` and `error` of its failure.
 
     A failure is `passing` if its cause may lie with the machine, and not with the parameters.
+    Its `details` are the traceback, or all that a program wrote to standard error.
     """
 
     output: Array | None = None
@@ -38,6 +47,7 @@ class Outcome:
     message: str = ""
     error: BaseException | None = None
     passing: bool = False
+    details: str = ""
 
 
 def attempt(forward: Forward, point: Array) -> Outcome:
@@ -46,24 +56,29 @@ def attempt(forward: Forward, point: Array) -> Outcome:
         value = forward(point.copy())
     except ModelMisuse:
         raise
+    except ProgramFailure as error:
+        return Outcome(None, None, str(error), error, error.passing, error.details)
     except (Exception, SystemExit) as error:
-        message = describe_error(error)
+        message, details = describe_error(error), "".join(traceback.format_exception(error))
         traceback.clear_frames(error.__traceback__)  # or each failure would keep its arrays
-        return Outcome(message=message, error=error, passing=_is_passing(error))
+        return Outcome(None, None, message, error, _is_passing(error), details)
     return as_outcome(value, point)
 
 
 def as_outcome(value: Any, point: Array) -> Outcome:
     """What the model returned at `point`, copied, since it may reuse its buffer."""
+    if value is None:
+        raise ModelMisuse(
+            f"at x = {point}, forward returned None; return the outputs, or raise if there are none"
+        )
     try:
-        output = np.array(as_real(as_labelled(value).values, "forward's output", (0, 1)), ndmin=1)
+        output, labels = as_vector(value, "forward's output")
     except ValueError as error:
         raise ModelMisuse(f"at x = {point}, {error}") from None
     if not np.isfinite(output).all():
-        where = describe_indices(~np.isfinite(output))
+        where = describe_indices(~np.isfinite(np.atleast_1d(output)))
         return Outcome(message=f"forward's output has NaN or infinity at {where}")
-    labels = [axis for axis in as_labelled(value).labels if axis and len(axis) == len(output)]
-    return Outcome(output, labels[0] if labels else None)
+    return Outcome(np.array(output, ndmin=1), labels)
 
 
 def describe_error(error: BaseException) -> str:
@@ -85,9 +100,14 @@ def portable(error: BaseException) -> BaseException:
     return copy
 
 
+def was_killed(exit_status: int) -> bool:
+    """Whether a program was ended from outside, and did not crash by itself."""
+    numbers = [getattr(signal, name) for name in _OUTSIDE_SIGNALS if hasattr(signal, name)]
+    # A shell reports its child's signal as 128 more than the signal's number.
+    return -exit_status in numbers or exit_status - 128 in numbers
+
+
 def _is_passing(error: BaseException) -> bool:
     if isinstance(error, subprocess.CalledProcessError):
-        numbers = [getattr(signal, name) for name in _OUTSIDE_SIGNALS if hasattr(signal, name)]
-        # A shell reports its child's signal as 128 more than the signal's number.
-        return -error.returncode in numbers or error.returncode - 128 in numbers
+        return was_killed(error.returncode)
     return isinstance(error, MemoryError | OSError | subprocess.TimeoutExpired)

@@ -2,8 +2,9 @@
 
 import os
 import pickle
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from itertools import islice
 from queue import SimpleQueue
@@ -11,6 +12,7 @@ from typing import Any
 
 from obsproj.base.types import Array
 from obsproj.models.attempt import Forward, ModelMisuse, Outcome, attempt, portable
+from obsproj.models.model_files import opened_files
 from obsproj.models.store import RunStore
 
 # How many runs wait at an executor that does not say how many workers it has.
@@ -19,10 +21,11 @@ _MOST_WAITING = 4096
 
 @dataclass(frozen=True)
 class Report:
-    """What comes back from a worker."""
+    """What comes back from a worker: the outcome, whether it is saved, and the files it read."""
 
     outcome: Outcome
     saved: bool
+    opened: set[str]
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,19 @@ class Job:
     store: RunStore | None
     size: int | None
     parent: int
+    saves: bool = True
 
     def __call__(self, point: Array) -> Report:
-        outcome = attempt(self.forward, point)
+        with opened_files() if self.store else nullcontext(set[str]()) as opened:
+            outcome = attempt(self.forward, point)
         fits = outcome.output is None or self.size in (None, len(outcome.output))
         saved = False
-        if fits and self.store is not None and self.store.is_reachable():
+        if self.saves and fits and self.store is not None and self.store.is_reachable():
             self.store.save(point, outcome)
             saved = True
         if outcome.error is not None and os.getpid() != self.parent:
             outcome = replace(outcome, error=portable(outcome.error))
-        return Report(outcome, saved)
+        return Report(outcome, saved, opened)
 
 
 def as_executor(executor: Any) -> Any:
@@ -59,24 +64,24 @@ def as_executor(executor: Any) -> Any:
 
 
 def dispatch(
-    job: Job, points: Mapping[int, Array], executor: Any
+    job: Job, points: Iterator[tuple[int, Array]], executor: Any
 ) -> Generator[tuple[int, Report], None, None]:
     """Each point's key and report, in the order in which the runs end."""
     if executor is None:
-        for key, point in points.items():
+        for key, point in points:
             yield key, job(point)
         return
-    if points and isinstance(executor, ProcessPoolExecutor):
+    if isinstance(executor, ProcessPoolExecutor):
         _require_sendable(job.forward)
     # A short queue keeps every worker busy, without outputs piling up in memory.
     most_waiting = 2 * getattr(executor, "_max_workers", _MOST_WAITING // 2)
-    unsent = iter(points.items())
     waiting: dict[Future[Report], int] = {}
     ended: SimpleQueue[Future[Report]] = SimpleQueue()
     try:
         while True:
+            next_points = list(islice(points, most_waiting - len(waiting)))
             try:
-                for key, point in islice(unsent, most_waiting - len(waiting)):
+                for key, point in next_points:
                     future = executor.submit(job, point)
                     waiting[future] = key
                     future.add_done_callback(ended.put)

@@ -1,29 +1,22 @@
 """Running a model at many points."""
 
 import os
+from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from tqdm import tqdm
 
-from obsproj.base.labels import Labels, match
+from obsproj.base.labels import Labels
 from obsproj.base.types import Array, FilePath
 from obsproj.models.attempt import Forward, Outcome, as_outcome
+from obsproj.models.batch import Batch, Failure
 from obsproj.models.dispatch import Job, as_executor, dispatch
+from obsproj.models.model_watch import ModelWatch, difference, far_apart
 from obsproj.models.store import RunStore
 
 _SECONDS_BEFORE_PROGRESS = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Failure:
-    """A run that raised `error`, or returned NaN. Of a stored failure only the message is kept."""
-
-    point: Array
-    message: str
-    error: BaseException | None
 
 
 class Runner:
@@ -82,6 +75,7 @@ class Runner:
         self._store = None if store is None else RunStore(store)
         self._description = description
         self._progress: Any = None
+        self._watch: ModelWatch | None = None
         self._successes = 0
 
     def __enter__(self) -> Self:
@@ -91,6 +85,9 @@ class Runner:
         if self._progress is not None:
             self._progress.close()
             self._progress = None
+        if self._watch is not None:
+            self._watch.close()
+            self._watch = None
 
     def run(self, points: Any) -> Array:
         """The model's output at each point.
@@ -114,18 +111,16 @@ class Runner:
         points = np.asarray(points, dtype=float)
         if points.ndim != 2:
             raise ValueError(f"points has shape {points.shape}; pass one point per row")
-        batch = _Batch(points, self.size, self.labels)
+        batch = Batch(points, self.size, self.labels)
         self._expect(len(points))
-        to_run = {}
-        for index, point in enumerate(points):
-            if self._store is not None and (stored := self._store.load(point)):
-                self._record(batch, index, stored)
-            else:
-                to_run[index] = point
+        if self._store is not None and self._watch is None:
+            self._watch = self._claim(self._store)
         job = Job(self._forward, self._store, self.size, os.getpid())
-        with closing(dispatch(job, to_run, self._executor)) as reports:
+        with closing(dispatch(job, self._not_stored(batch), self._executor)) as reports:
             for index, report in reports:
                 self.calls += 1
+                if self._watch is not None:
+                    self._watch.note_run(report.opened)
                 self._record(batch, index, report.outcome)
                 if self._store is not None and not report.saved:
                     self._store.save(points[index], report.outcome)
@@ -150,6 +145,37 @@ class Runner:
                 f"At x = {first.point}: {first.message}"
             ) from first.error
 
+    def _claim(self, store: RunStore) -> ModelWatch:
+        """Make sure that the stored runs are this model's, if need be by repeating two."""
+        watch = ModelWatch(self._forward, store)
+        if watch.is_unchanged and store.has_outputs():
+            return watch
+        points = far_apart(store.points())
+        job = Job(self._forward, store, None, os.getpid(), saves=False)
+        with closing(dispatch(job, enumerate(points), self._executor)) as reports:
+            for index, report in reports:
+                self.calls += 1
+                watch.note_run(report.opened)
+                stored = store.load(points[index])
+                if stored and (change := difference(stored, report.outcome)):
+                    raise ValueError(
+                        f"the model has changed since the runs in {store.folder} were made, or "
+                        f"its output is random: at x = {points[index]}, {change}. The store is "
+                        "untouched; restore the model, use another folder, or delete that one"
+                    ) from report.outcome.error
+        # The change may be the cure, and where nothing ran the fault was hardly in the points.
+        store.forget_failures()
+        watch.adopt()
+        return watch
+
+    def _not_stored(self, batch: Batch) -> Iterator[tuple[int, Array]]:
+        """The points that have to be run. The others are filled in from the store."""
+        for index, point in enumerate(batch.points):
+            if self._store is not None and (stored := self._store.load(point)):
+                self._record(batch, index, stored)
+            else:
+                yield index, point
+
     def _expect(self, count: int) -> None:
         if self._progress is None:
             self._progress = tqdm(
@@ -162,7 +188,7 @@ class Runner:
             )
         self._progress.total += count
 
-    def _record(self, batch: "_Batch", index: int, outcome: Outcome) -> None:
+    def _record(self, batch: Batch, index: int, outcome: Outcome) -> None:
         batch.add(index, outcome)
         self._successes += outcome.output is not None
         if failed := len(self.failures) + len(batch.failures):
@@ -170,54 +196,10 @@ class Runner:
         self._progress.update()
 
 
-class _Batch:
-    """Outputs that arrive in any order, gathered in one array as if they had come in turn."""
-
-    def __init__(self, points: Array, size: int | None, labels: Labels | None) -> None:
-        self.points, self.size, self.labels = points, size, labels
-        self.failures: dict[int, Failure] = {}
-        self._outputs: Array | None = None
-        # The first row with labels gives the order of the columns, unless that is already set.
-        self._leading_row = len(points) if labels is None else -1
-        self._leading_labels = labels
-        self._labelled_rows: list[int] = []
-
-    def add(self, index: int, outcome: Outcome) -> None:
-        point, output = self.points[index], outcome.output
-        if output is None:
-            self.failures[index] = Failure(point.copy(), outcome.message, outcome.error)
-            return
-        self.size = self.size or len(output)
-        if outcome.labels is not None:
-            self.labels = self.labels or outcome.labels
-            self._labelled_rows.append(index)
-            if index < self._leading_row:
-                self._leading_row, self._leading_labels = index, outcome.labels
-        order = match(outcome.labels, self.labels, f"forward's output at x = {point}", "the data")
-        if len(output) != self.size:
-            raise ValueError(
-                f"forward returned {len(output)} values at x = {point}, where {self.size} are "
-                "expected; it must return one value for each observation"
-            )
-        if self._outputs is None:
-            self._outputs = np.empty((len(self.points), self.size))
-        self._outputs[index] = output if order is None else output[order]
-
-    def finish(self) -> Array:
-        if self._outputs is None:
-            return np.full((len(self.points), self.size or 1), np.nan)
-        self._outputs[list(self.failures)] = np.nan
-        if (order := match(self.labels, self._leading_labels, "a run", "the first")) is not None:
-            for row in self._labelled_rows:
-                self._outputs[row] = self._outputs[row, order]
-        self.labels = self._leading_labels
-        return self._outputs
-
-
 def run_forward(forward: Forward, points: Array) -> Array:
     """The output at each of `points`, one per row. Any run that fails raises at once."""
     _require_callable(forward)
-    batch = _Batch(points, None, None)
+    batch = Batch(points, None, None)
     for index, point in enumerate(points):
         outcome = as_outcome(forward(point.copy()), point)
         if outcome.output is None:

@@ -23,6 +23,7 @@ class RunStore:
 
     ``store.json`` has the format's version and what is known of the model. ``runs/`` and
     ``failed/`` have an .npz file for each run, and ``labels/`` the names of the outputs.
+    Each failed run also has a .txt file, for people to read.
     """
 
     def __init__(self, folder: FilePath) -> None:
@@ -67,11 +68,14 @@ class RunStore:
             # One more try tells a busy machine from a point at which the model always hangs.
             retry = outcome.passing and not failed.exists()
             save_tree(failed, {"point": point, "message": outcome.message, "retry": retry})
+            account = f"x = {point.tolist()}\n{outcome.message}\n\n{outcome.details}"
+            failed.with_suffix(".txt").write_text(account, "utf-8", "backslashreplace")
             return
         labels = outcome.labels and self._save_labels(outcome.labels)
         run = {"point": point, "output": outcome.output, "labels": labels}
         save_tree(self._path("runs", point), run)
         failed.unlink(missing_ok=True)
+        failed.with_suffix(".txt").unlink(missing_ok=True)
 
     def has_outputs(self) -> bool:
         return any((self.folder / "runs").glob("*.npz"))
@@ -87,6 +91,7 @@ class RunStore:
     def forget_failures(self) -> None:
         for path in (self.folder / "failed").glob("*.npz"):
             path.unlink(missing_ok=True)
+            path.with_suffix(".txt").unlink(missing_ok=True)
 
     def _path(self, part: str, point: Array) -> Path:
         return self.folder / part / f"{_name_of(point.astype('<f8').tobytes())}.npz"
