@@ -1,8 +1,16 @@
 # Reproduce Giraldi, Le Maître, Hoteit and Knio, "Optimal projection of observations".
 
+import sys
+from pathlib import Path
+
 from snakemake.utils import min_version
 
 min_version("9.27")
+
+ROOT = Path(str(workflow.current_basedir))
+# A checkout runs its own code, even with an environment that was made for another.
+if (ROOT / "src/obsproj").is_dir():
+    sys.path.insert(0, str(ROOT / "src"))
 
 
 report: "workflow/report/workflow.rst"
@@ -11,38 +19,40 @@ report: "workflow/report/workflow.rst"
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/bases.smk"
-include: "workflow/rules/regression.smk"
-include: "workflow/rules/lognormal.smk"
-include: "workflow/rules/elliptic.smk"
 include: "workflow/rules/outputs.smk"
 include: "workflow/rules/comparison.smk"
-include: "workflow/rules/extensions.smk"
+
+
+for study_rules in sorted(STUDIES.glob("*/rules.smk")):
+
+    include: str(study_rules)
 
 
 rule all:
     default_target: True
     input:
-        figure_files("fig"),
-        figure_files("problem-"),
-        expand("results/tables/{table}.csv", table=PUBLISHED + PROBLEMS),
-        expand("figures/comparison/{table}.png", table=PUBLISHED),
-        rules.comparison.output,
-        rules.provenance.output,
+        DEFAULT_FILES,
+        "<results>/provenance.json",
 
 
 rule problems:
     input:
-        figure_files("problem-"),
-        expand("results/tables/{table}.csv", table=PROBLEMS),
-        rules.provenance.output,
+        plan.targets["problems"],
 
 
 rule extensions:
     input:
-        figure_files("extensions/"),
-        expand("results/tables/{table}.csv", table=EXTENSION_TABLES),
-        rules.provenance.output,
+        plan.targets["extensions"],
+
+
+onstart:
+    note_start()
 
 
 onsuccess:
+    note_end()
     show_outcome()
+
+
+onerror:
+    note_end()

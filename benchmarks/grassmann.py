@@ -80,7 +80,7 @@ def lognormal_descent():
     """The baseline is timed on one rank of each case and method."""
     total, memory, solves, ours_subset, baseline, capped = 0, 0, 0, 0, 0, 0
     for case, rank in (("weak", 40), ("strong", 200)):
-        problem, _ = paper_problem(PLAN.lognormal(case))
+        problem, _ = paper_problem(f"lognormal-{case}-fitted")
         ranks = PLAN.config["lognormal"][case]["ranks"]
         for method in ("kld", "ekld"):
             solve = load_method(method).bases

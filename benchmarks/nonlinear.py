@@ -16,7 +16,7 @@ from obsproj.paper.studies.lognormal.maps import exponential_maps
 
 
 def reduced_maps():
-    problem, measurements = paper_problem(PLAN.lognormal("strong"))
+    problem, measurements = paper_problem("lognormal-strong-fitted")
     design, prior = problem.forward.design, problem.moments.prior
     basis = np.ascontiguousarray(problem.spectrum.directions[:, :500])
     ours = measure(lambda: exponential_maps(design, prior, problem.noise, measurements, basis))

@@ -17,10 +17,10 @@ def paper_problem(name):
     """The problem that a method is given, and all the measurements."""
     study = PLAN.studies[name]
     module = import_module(study.module)
-    model = module.build_model(**study.model.settings)
-    noise = module.build_noise(model, **study.noise.settings)
-    rng = stream(PLAN.config["seed"], study.stream, "measurements")
-    y = module.measure(model, noise, rng, **study.measurements["measurements"].settings)["y"]
+    model = module.build_model(**study.model)
+    noise = module.build_noise(model, **study.noise)
+    rng = stream(PLAN.config["seed"], study.stream or name, "measurements")
+    y = module.measure(model, noise, rng, **study.measurements["measurements"])["y"]
     moments = module.analytic_moments(model)
     spectrum = decompose(moments, noise.cov)
     return Problem(moments, noise, spectrum, rng, y[0], module.forward_model(model)), y

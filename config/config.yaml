@@ -1,6 +1,9 @@
-# The paper's settings. docs/workflow.md says how to change them and what then reruns.
+# The paper's settings. README.md, beside this file, explains them.
 
 seed: 17
+
+# Where results/ and figures/ go. Give each config its own folder to keep their results apart.
+output_folder: .
 
 # Rows a job. They change how the work is scattered, not the results; smaller ones suit a cluster.
 shards:

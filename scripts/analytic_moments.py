@@ -1,13 +1,12 @@
 """Moments that need no forward run."""
 
-from obsproj.paper.pipeline.job import snakemake
-
 from importlib import import_module
 
 from obsproj.base.archive import load_tree, save_tree
 from obsproj.moments.moments import moments_to_tree
+from obsproj.paper.pipeline.job import Job
 
-study = import_module(snakemake.params.settings["module"])
-save_tree(
-    snakemake.output[0], moments_to_tree(study.analytic_moments(load_tree(snakemake.input.model)))
-)
+
+def main(job: Job) -> None:
+    study = import_module(job.settings["module"])
+    save_tree(job.output[0], moments_to_tree(study.analytic_moments(load_tree(job.input.model))))

@@ -1,12 +1,14 @@
 """Draw one figure."""
 
-from obsproj.paper.pipeline.job import snakemake
-
 from importlib import import_module
 
+from obsproj.paper.pipeline.job import Job
 from obsproj.paper.plots.style import save
 
-draw = import_module(snakemake.params.settings["module"]).draw
-figure = draw(snakemake.wildcards[0], dict(snakemake.input.items()))
-for path in snakemake.output:
-    save(figure, path)
+
+def main(job: Job) -> None:
+    (name,) = vars(job.wildcards).values()
+    inputs = job.input.named | job.settings.get("files", {})
+    figure = import_module(job.settings["module"]).draw(name, inputs, **job.settings["options"])
+    for path in job.output:
+        save(figure, path)

@@ -1,9 +1,11 @@
 """Record what the results were made with."""
 
-from obsproj.paper.pipeline.job import snakemake
+from pathlib import Path
 
-import json
+from obsproj.paper.pipeline import provenance
+from obsproj.paper.pipeline.job import Job
+from obsproj.paper.pipeline.records import Records
 
-from obsproj.base.archive import save_text
 
-save_text(snakemake.output[0], json.dumps(snakemake.params.settings, indent=2) + "\n")
+def main(job: Job) -> None:
+    provenance.write(Records(Path(job.output.provenance).parent, Path()), job.run)

@@ -1,5 +1,6 @@
 """The comparison must be able to fail."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from obsproj.paper.comparison.grades import check_behaviour, compare_points
 from obsproj.paper.comparison.summary import summarise
 from obsproj.paper.plots.curves import draw
+from obsproj.paper.plots.layouts import Layout, Panel
 from obsproj.paper.tables import read_curves, write_curves
 
 PUBLISHED = Path(__file__).parents[2] / "resources/published"
@@ -54,7 +56,6 @@ def test_a_figure_marks_unconverged_points(tmp_path):
         for key, (x, _) in read_curves(PUBLISHED / "fig02.csv").items()
     }
     write_curves(tmp_path / "counts.csv", counts, "unconverged")
-    figure = draw(
-        "fig02", {"table": PUBLISHED / "fig02.csv", "unconverged": tmp_path / "counts.csv"}
-    )
+    inputs = {"table": PUBLISHED / "fig02.csv", "unconverged": tmp_path / "counts.csv"}
+    figure = draw("fig02", inputs, layout=asdict(Layout([Panel("kl", "nat")])))
     assert "includes unconverged solves" in [text.get_text() for text in figure.legends[0].texts]

@@ -2,7 +2,7 @@ import pytest
 import yaml
 from project import ROOT
 
-from obsproj.paper.pipeline.provenance import departures
+from obsproj.paper.comparison.departures import departures
 from obsproj.paper.pipeline.settings import load_config
 
 

@@ -1,57 +1,71 @@
 # The config, the plan made from it, and what the rules ask of the plan.
-#
-# Each rule has one parameter, `settings`, holding only what it uses. Snakemake compares parameters
-# as a set of values, so with several it would miss two of them being swapped.
 
 import csv
-from pathlib import Path
+import os
+import re
+from dataclasses import asdict
 
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
-from obsproj.paper.pipeline import outputs, provenance, sources
-from obsproj.paper.pipeline.plan import CASES, CLUSTER_METHODS, KERNELS, Plan
+from obsproj.methods.registry import load_method, method_names
+from obsproj.paper.comparison.departures import departures
+from obsproj.paper.pipeline import provenance, resume
+from obsproj.paper.pipeline.plan import STUDIES, Plan, errors_file
+from obsproj.paper.pipeline.scheduling import Scheduler, Script, rerun_stale_jobs
 from obsproj.paper.pipeline.settings import load_config
 
-ROOT = Path(workflow.basedir)
-ENVIRONMENT = "../../envs/environment.yaml"
+# In a workflow that imports this one, the working folder's config/config.yaml is not ours.
+IS_IMPORTED = Path(workflow.basedir) != ROOT
 
 try:
-    config.update(load_config(ROOT, config))
-    provenance.refuse_untracked_change(config)
+    CONFIG = load_config(ROOT, config, use_working_folder=not IS_IMPORTED)
+    plan = Plan(CONFIG, ROOT)
 except ValueError as error:
     raise WorkflowError(str(error)) from None
 
-plan = Plan(config, ROOT)
-TABLES = outputs.curve_tables(plan)
-FIGURES = outputs.figures(plan)
-PUBLISHED = [name for name in TABLES if name.startswith("fig")]
-PROBLEMS = [name for name in TABLES if name.startswith("problem-")]
-EXTENSION_TABLES = [
-    *("adapted", "adapted_measurements", "rivals", "true_posterior"),
-    *("uncertainty", "rankings", "enkf", "extension_solvers"),
+
+pathvars:
+    results=os.path.normpath(f"{CONFIG['output_folder']}/results"),
+    figures=os.path.normpath(f"{CONFIG['output_folder']}/figures"),
+
+
+# As an importing workflow's `prefix` or `pathvars` may have moved it.
+RESULTS = Path(workflow.pathvars.apply(workflow.modifier.modify_path("<results>/")))
+scheduler = Scheduler(plan, RESULTS)
+rerun_stale_jobs()
+
+RUN = "{params.job} {log:q}"
+PUBLISHED = sorted(path.stem for path in (ROOT / "resources/published").glob("fig*.csv"))
+DEFAULT_FILES = [
+    *plan.targets["all"],
+    *plan.targets["problems"],
+    *expand("<figures>/comparison/{table}.png", table=PUBLISHED),
+    "<results>/comparison/summary.csv",
+    "<results>/comparison/points.csv",
+    "<results>/comparison/README.md",
+    "<results>/comparison/grades.html",
 ]
-NOISE_LEVELS = sorted(config["elliptic"]["noise_levels"])
+
+
+def any_of(names):
+    """A wildcard constraint."""
+    return "|".join(map(re.escape, dict.fromkeys(names))) or "(?!)"
 
 
 wildcard_constraints:
-    study="(regression|lognormal|problem)-[^/]+|elliptic",
-    sweep="paper|wide|rivals|shown|averaged",
+    study=any_of(plan.studies),
+    sweep=any_of(sweep for _, sweep in plan.sweeps),
     method="[a-z0-9-]+",
     estimator="analytic|monte-carlo|polynomial-chaos",
-    draw="measurements|prior_measurements",
+    draw=any_of(draw for study in plan.studies.values() for draw in study.measurements),
     start="[0-9]+",
     stop="[0-9]+",
 
 
-def code(script, *modules):
-    """A job's script and all the code that it runs, as inputs."""
-    return sources.code_files(ROOT / f"scripts/{script}.py", *modules)
-
-
-def study_code(script):
-    """For a script that loads its study's module by name."""
-    return lambda w: code(script, study(w).module) + study(w).code
+def script(path, settings=None):
+    """A rule's parameter `job`, which runs main(job) of a file named from the rule's own."""
+    return Script(scheduler, Path(os.path.normpath(f"{workflow.current_basedir}/{path}")), settings)
 
 
 def study(wildcards):
@@ -59,80 +73,112 @@ def study(wildcards):
 
 
 def sweep(wildcards):
-    return plan.sweeps[wildcards.get("study", "elliptic"), wildcards.sweep]
+    return plan.sweeps[wildcards.study, wildcards.sweep]
 
 
 def stream(wildcards, *purpose):
     """A job's random stream is named by the seed and by what the job is."""
-    return [config["seed"], study(wildcards).stream, *purpose]
+    return [CONFIG["seed"], study(wildcards).stream or wildcards.study, *purpose]
 
 
 def step_settings(wildcards, step, **more):
     return {"module": study(wildcards).module, "step": step, **more}
 
 
-def estimated(name, part):
-    """A study's moments or spectrum, by the estimator that the config chose."""
-    return f"results/{name}/{plan.studies[name].moments['estimator']}/{part}.npz"
+def run_shards(wildcards):
+    moments = study(wildcards).moments
+    count = moments["samples"] if "samples" in moments else study(wildcards).chaos_runs()
+    folder = f"<results>/{wildcards.study}/{wildcards.estimator}/runs"
+    return [f"{folder}/{shard}.npz" for shard in plan.shards(count, "forward_runs")]
 
 
 def reference(wildcards, part):
-    """As `estimated`, but exact where possible: a basis is judged on the true model."""
-    if study(wildcards).family == "regression":
-        return f"results/{wildcards.study}/analytic/{part}.npz"
-    return estimated(wildcards.study, part)
+    """A study's moments or spectrum, exact where possible: a basis is judged on the true model."""
+    if study(wildcards).linear:
+        return f"<results>/{wildcards.study}/analytic/{part}.npz"
+    return plan.estimated(wildcards.study, part)
+
+
+def measurements_of(study, sweep):
+    file = f"<results>/{study}/{plan.sweeps[study, sweep].measurements}.npz"
+    return file if plan.studies[study].measurements else []
 
 
 def measurements(wildcards):
-    name, draw = wildcards.get("study", "elliptic"), sweep(wildcards).measurements
-    return f"results/{name}/{draw}.npz" if plan.studies[name].measurements else []
+    return measurements_of(wildcards.study, wildcards.sweep)
 
 
-def method_module(wildcards):
-    return f"obsproj.methods.{wildcards.method.replace('-', '_')}"
-
-
-def measurement_shards(folder, count=config["lognormal"]["measurements"]):
-    return [f"{folder}/{shard}.npz" for shard in plan.shards(count, "measurements")]
-
-
-def lognormal_case(wildcards):
-    return wildcards.study.split("-")[1]
-
-
-def field_rank(wildcards):
-    return config["lognormal"][lognormal_case(wildcards)]["field_rank"]
+def measurements_if_needed(wildcards):
+    return measurements(wildcards) if load_method(wildcards.method).needs_measurement else []
 
 
 def errors_behind(tables):
-    files = [curve.file for table in tables for curve in TABLES[table]]
+    files = [curve.file for table in tables for curve in plan.tables[table]]
     return [file for file in dict.fromkeys(files) if "/errors/" in file]
 
 
-def figure_files(prefix):
-    stems = [stem for stem in FIGURES if stem.startswith(prefix)]
-    return expand("figures/{stem}.{suffix}", stem=stems, suffix=["pdf", "png"])
+def table_inputs(wildcards):
+    return sorted({curve.file for curve in plan.tables[wildcards.table]})
 
 
-def plot_module(wildcards):
-    return f"obsproj.paper.{FIGURES[wildcards.figure].plot}"
+def table_settings(wildcards):
+    """Each curve names its file by its place among the inputs."""
+    files = table_inputs(wildcards)
+    return [curve._replace(file=files.index(curve.file)) for curve in plan.tables[wildcards.table]]
+
+
+def overlay_settings(wildcards):
+    return {
+        "module": "obsproj.paper.plots.curves",
+        "options": {"layout": asdict(plan.layouts[wildcards.table])},
+        "files": {"published": ROOT / f"resources/published/{wildcards.table}.csv"},
+    }
+
+
+def comparison_settings(wildcards):
+    return {
+        "published": [ROOT / f"resources/published/{table}.csv" for table in PUBLISHED],
+        "changed": {table: departures(CONFIG, ROOT, table) for table in PUBLISHED},
+    }
+
+
+def figure_settings(wildcards):
+    figure = plan.figures[wildcards.figure]
+    return {"module": figure.plot, "options": figure.options}
 
 
 def figure_labels(wildcards):
-    return {"figure": wildcards.figure.removeprefix("extensions/")}
+    return {"figure": Path(wildcards.figure).name}
+
+
+def caption(wildcards, output):
+    """The seed is the one that the file on disk was made with, whatever the config now says."""
+    record = scheduler.records.read(output[0])
+    origin = f"Made with seed {record['run']['config']['seed']}." if record else ""
+    return f"{plan.figures[wildcards.figure].caption} {origin}"
+
+
+def note_start():
+    resume.remember(Path(workflow.workdir_init), sys.argv[1:])
+    provenance.write(scheduler.records, scheduler.run, unfinished=True)
+
+
+def note_end():
+    scheduler.finish(workflow.dag)
 
 
 def show_outcome():
     """The verdicts and the solves that did not converge, from the tables that are up to date."""
-    made = {str(path) for job in workflow.dag.jobs for path in job.output}
-    if "problems" in {job.name for job in workflow.dag.jobs} and not PROBLEMS:
+    if "problems" in {job.name for job in workflow.dag.jobs} and not CONFIG["problems"]:
         logger.warning("The config lists no problem: add yours under its key `problems`.")
-    for path in sorted(made):
-        if path == "results/comparison/summary.csv":
-            for row in csv.DictReader(Path(path).read_text().splitlines()):
+    for path in sorted({Path(path) for job in workflow.dag.jobs for path in job.output}):
+        if not path.exists():
+            continue
+        if path == RESULTS / "comparison/summary.csv":
+            for row in csv.DictReader(path.read_text().splitlines()):
                 logger.info(f"figure {row['figure']:>2}  {row['grade']:<13} {row['verdict']}")
-            logger.info("The comparison is in results/comparison/README.md")
-        elif path.startswith("results/unconverged/"):
-            rows = csv.DictReader(Path(path).read_text().splitlines())
+            logger.info(f"The comparison is in {path.with_name('README.md')}")
+        elif path.is_relative_to(RESULTS / "unconverged"):
+            rows = csv.DictReader(path.read_text().splitlines())
             if count := sum(row["unconverged"] != "0" for row in rows):
                 logger.warning(f"{count} points rest on unconverged solves: see {path}")

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from obsproj.base.archive import save_text
+from obsproj.paper.pipeline.resume import resume
 
 _HELP = """usage: obsproj-paper [snakemake's options and targets]
 
@@ -15,7 +16,8 @@ first run, and read from there afterwards.
 examples:
   obsproj-paper -c8
   obsproj-paper -c8 --configfile config/quick.yaml
-  obsproj-paper -c8 extensions"""
+  obsproj-paper -c8 extensions
+  obsproj-paper --resume          after a kill: unlock, and repeat the last run's options"""
 
 
 def workflow_root() -> Path:
@@ -33,8 +35,10 @@ def main() -> None:
         sys.exit("obsproj-paper needs the extra 'paper': in a clone, run pip install '.[paper]'")
     root = workflow_root()
     Path("config").mkdir(exist_ok=True)
-    for original in (root / "config").glob("*.yaml"):
+    for original in (root / "config").glob("*.*"):
         if not (copy := Path("config", original.name)).exists():
             save_text(copy, original.read_text(encoding="utf-8"))
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(root / "Snakefile")]
-    os.execv(sys.executable, [*command, *arguments])
+    snakefile = ["--snakefile", str(root / "Snakefile")]
+    if arguments[0] == "--resume":
+        resume([*snakefile, *arguments[1:]], default=["--cores", "all"])
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *snakefile, *arguments])

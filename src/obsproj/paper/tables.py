@@ -28,7 +28,9 @@ def read_rows(path: FilePath) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def write_curves(path: FilePath, curves: Curves, column: str = "y") -> None:
+def write_curves(
+    path: FilePath, curves: Mapping[tuple[str, str], tuple[Any, Any]], column: str = "y"
+) -> None:
     rows = (
         {"panel": panel, "series": series, "x": x, column: y}
         for (panel, series), (xs, ys) in curves.items()

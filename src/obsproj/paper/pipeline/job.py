@@ -1,22 +1,33 @@
-"""Every script imports this first, so that all its output and any traceback reach the job's log."""
+"""What a script's function ``main(job)`` is given."""
 
-import atexit
-import os
-import sys
-from pathlib import Path
+from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
-snakemake: Any = sys.modules["__main__"].snakemake
 
-with Path(snakemake.log[0]).open("w") as _log:
-    os.dup2(_log.fileno(), sys.stdout.fileno())
-    os.dup2(_log.fileno(), sys.stderr.fileno())
+class Files(list[str]):
+    """A rule's input or output paths. Those that the rule names are also attributes."""
+
+    def __init__(self, paths: list[str], named: dict[str, Any]) -> None:
+        super().__init__(paths)
+        self.named = named
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.named:
+            raise AttributeError(f"the rule names no file {name!r}, only {', '.join(self.named)}")
+        return self.named[name]
 
 
-@atexit.register
-def _report_untracked_code() -> None:
-    """A module that ran but is no input of the job could change without causing a rerun."""
-    tracked = {Path(path).resolve() for path in snakemake.input.code}
-    for name, module in list(sys.modules.items()):
-        if name.split(".")[0] == "obsproj" and Path(str(module.__file__)).resolve() not in tracked:
-            print(f"untracked code: {name}")
+@dataclass(frozen=True)
+class Job:
+    """The rule's files and wildcards, and the settings that it passed to ``script``.
+
+    `settings` went through JSON, so a tuple arrives as a list and a path as text. `run` has the
+    commit, the versions and the config of this run; no result may depend on it.
+    """
+
+    input: Files
+    output: Files
+    wildcards: SimpleNamespace
+    settings: Any
+    run: dict[str, Any]

@@ -1,39 +1,58 @@
-"""The studies and sweeps that a config asks for, each step with its own slice of the settings."""
+"""All that a config asks for: the studies, their sweeps over ranks, and the tables and figures.
 
-from dataclasses import dataclass, field
+Each study's own ``plan.py`` fills this in. Paths start with ``<results>`` or ``<figures>``, which
+Snakemake replaces by those folders.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
 
-from obsproj.io.problem_spec import files_in
-from obsproj.paper.pipeline.settings import Config
-from obsproj.paper.pipeline.sources import code_files
+from obsproj.paper.labels import label
+from obsproj.paper.plots.layouts import Layout
 
-CASES = ("weak", "strong")
-KERNELS = ("fitted", "printed")
-CLUSTER_METHODS = ("centroids", "cav")
+Config = dict[str, Any]
 
-
-@dataclass(frozen=True)
-class Step:
-    settings: Config
-    files: list[str] = field(default_factory=list)
+STUDIES = Path(__file__).parents[1] / "studies"
 
 
 @dataclass(frozen=True)
 class Study:
-    """`family` names its module in `obsproj.paper.studies`; `code` is a user's own model."""
+    """One inverse problem. The shared rules make its files in ``results/NAME/``.
 
-    family: str
-    model: Step
-    noise: Step
-    measurements: dict[str, Step]
-    moments: Config
-    stream: str
-    code: list[str] = field(default_factory=list)
+    Attributes
+    ----------
+    module
+        The name of the module with its functions; see `obsproj.paper.studies`.
+    model, noise
+        The keyword arguments of ``build_model`` and ``build_noise``.
+    measurements
+        Those of ``measure``, for each set of measurements by its name.
+    moments
+        The estimator of the moments, and its settings.
+    stream
+        Names its random streams in place of NAME, so that studies can share random numbers.
+    own_errors
+        Whether a rule of its own evaluates its bases, in place of ``gaussian_errors``.
+    linear
+        Whether ``analytic_moments`` are the whole truth, on which any basis is then judged.
+    chaos_runs
+        Counts the forward runs of polynomial chaos, if that is the estimator.
+    """
 
-    @property
-    def module(self) -> str:
-        folder = "problems" if self.family == "problem" else f"studies.{self.family}"
-        return f"obsproj.paper.{folder}.model"
+    module: str
+    model: Config = field(default_factory=dict)
+    noise: Config = field(default_factory=dict)
+    measurements: dict[str, Config] = field(default_factory=dict)
+    moments: Config = field(default_factory=lambda: {"estimator": "analytic"})
+    stream: str | None = None
+    own_errors: bool = False
+    linear: bool = False
+    chaos_runs: Callable[[], int] | None = None
 
 
 @dataclass(frozen=True)
@@ -46,147 +65,121 @@ class Sweep:
     clusters: list[int] = field(default_factory=list)
 
 
+class Curve(NamedTuple):
+    """A series of a table: the curve called `quantity` in the result `file`."""
+
+    panel: str
+    series: str
+    file: str
+    quantity: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Drawn by ``draw(name, inputs, **options)`` of the module called `plot`."""
+
+    plot: str
+    inputs: dict[str, str]
+    caption: str
+    category: str
+    options: Config
+
+
 class Plan:
+    """`targets` has the files that each of the workflow's targets wants, and `sections` has, for
+    each table and figure by its file's name, the sections of the config that it rests on."""
+
     def __init__(self, config: Config, root: Path) -> None:
-        self.config = config
+        self.config, self.root = config, root
         self.studies: dict[str, Study] = {}
         self.sweeps: dict[tuple[str, str], Sweep] = {}
-        self._add_regression(config["regression"], root)
-        self._add_lognormal(config["lognormal"])
-        self._add_elliptic(config["elliptic"], config["extensions"]["true_posterior"])
-        for problem in config["problems"]:
-            self._add_problem(problem)
-        rivals = config["extensions"]["rivals"]
-        for study in self.rival_studies().values():
-            self.sweeps[study, "rivals"] = Sweep(rivals["methods"], sorted(rivals["ranks"]))
+        self.tables: dict[str, list[Curve]] = {}
+        self.layouts: dict[str, Layout] = {}
+        self.figures: dict[str, Figure] = {}
+        self.targets: dict[str, list[str]] = defaultdict(list)
+        self.sections: dict[str, list[str]] = {}
+        for name, planner in planners().items():
+            self._target = getattr(planner, "TARGET", "all")
+            self._category = getattr(planner, "TITLE", name.capitalize())
+            self._sections = [name, *getattr(planner, "BUILDS_ON", [])]
+            planner.add_to(self)
 
-    def lognormal(self, case: str, kernel: str | None = None) -> str:
-        return f"lognormal-{case}-{kernel or self.config['lognormal']['kernel']}"
+    def compare(self, study: str, sweep: str, *quantities: str, prefix: str = "") -> list[Curve]:
+        """A panel for each quantity, with a curve for each method of the sweep."""
+        return [
+            Curve(prefix + quantity, label(method), errors_file(study, sweep, method), quantity)
+            for quantity in quantities
+            for method in self.sweeps[study, sweep].methods
+        ]
 
-    def rival_studies(self) -> dict[str, str]:
-        return {"regression": "regression-small"} | {case: self.lognormal(case) for case in CASES}
+    def add_result(self, path: str) -> None:
+        """Have the study's target make this file."""
+        self.targets[self._target].append(path)
+        self.sections[Path(path).name] = self._sections
 
-    def run_count(self, study: str) -> int:
-        """The forward runs that a study's moments need."""
-        moments = self.studies[study].moments
-        if moments["estimator"] == "monte-carlo":
-            return int(moments["samples"])
-        parameters = 3
-        if self.studies[study].family == "problem":
-            from obsproj.distributions.gaussian import as_prior
-            from obsproj.io.problem_file import load_problem
-            from obsproj.moments.chaos import HermiteChaos
+    def add_table(self, name: str, curves: Sequence[Curve] | None = None) -> None:
+        """results/tables/NAME.csv. Without `curves`, a rule of the study must write it."""
+        if curves is not None:
+            _add_new(self.tables, "table", name, list(curves))
+        self.add_result(f"<results>/tables/{name}.csv")
 
-            prior = as_prior(load_problem(self.studies[study].model.settings["file"]).prior)
-            return len(HermiteChaos(prior, moments["degree"]).nodes)
-        return int((moments["degree"] + 1) ** parameters)
+    def add_figure(
+        self, name: str, plot: str, inputs: dict[str, str], caption: str, **options: Any
+    ) -> None:
+        """figures/NAME.pdf and .png, drawn from the files `inputs` by the module called `plot`."""
+        figure = Figure(plot, inputs, caption, self._category, options)
+        _add_new(self.figures, "figure", name, figure)
+        self.add_result(f"<figures>/{name}.pdf")
+        self.add_result(f"<figures>/{name}.png")
+
+    def add_curves(
+        self,
+        name: str,
+        curves: Sequence[Curve] | None,
+        layout: Layout,
+        caption: str,
+        table: str | None = None,
+    ) -> None:
+        """A table of curves and its figure. The table is called `table`, or else `name` too."""
+        table = table or Path(name).name
+        self.add_table(table, curves)
+        self.layouts[table] = layout
+        inputs = {
+            "table": f"<results>/tables/{table}.csv",
+            "unconverged": f"<results>/unconverged/{table}.csv",
+        }
+        self.add_figure(name, "obsproj.paper.plots.curves", inputs, caption, layout=asdict(layout))
+
+    def estimated(self, study: str, part: str) -> str:
+        """A study's file of "moments" or "spectrum", by the estimator that the config chose."""
+        return f"<results>/{study}/{self.studies[study].moments['estimator']}/{part}.npz"
 
     def shards(self, count: int, kind: str) -> list[str]:
         """Named by their rows, so that a shard of another size is another file."""
         size = self.config["shards"][kind]
         return [f"{start}-{min(start + size, count)}" for start in range(0, count, size)]
 
-    def _add_regression(self, settings: Config, root: Path) -> None:
-        for name, size in (("small", "small"), ("large", "large"), ("grid", "small")):
-            model = {
-                "observations": settings[size]["observations"],
-                "parameters": settings["parameters"],
-                "prior_std": settings["prior_std"],
-                "points_seed": None if name == "grid" else settings["points_seed"],
-            }
-            measurement = Step({"file": None})
-            if name == "small" and settings["small"]["measurement"] == "published":
-                file = str(root / "resources/regression_measurement.csv")
-                measurement = Step({"file": file}, [file])
-            self.studies[f"regression-{name}"] = Study(
-                "regression",
-                Step(model),
-                Step(settings["noise"]),
-                {"measurements": measurement},
-                _estimator(settings["moments"]),
-                f"regression-{name}",
-            )
-        for study, sweep, key in (
-            ("small", "paper", "small"),
-            ("small", "wide", "wide"),
-            ("large", "paper", "large"),
-        ):
-            ranks = sorted(settings[key]["ranks"])
-            self.sweeps[f"regression-{study}", sweep] = Sweep(settings[key]["methods"], ranks)
 
-    def _add_lognormal(self, settings: Config) -> None:
-        for case in CASES:
-            noise = {
-                "std": settings[case]["noise_std"],
-                "length": settings["noise_length"],
-                "nugget": settings["noise_nugget"],
-            }
-            for kernel in KERNELS:
-                model = {
-                    "seed": self.config["seed"],
-                    "observations": settings["observations"],
-                    "parameters": settings["parameters"],
-                    "kernel": kernel,
-                    "std": settings[case]["field_std"],
-                    "length": settings["field_length"],
-                    "nugget": settings["field_nugget"],
-                }
-                name = self.lognormal(case, kernel)
-                self.studies[name] = Study(
-                    "lognormal",
-                    Step(model),
-                    Step(noise),
-                    {"measurements": Step({"count": settings["measurements"]})},
-                    _estimator(settings["moments"]),
-                    f"lognormal/{case}",  # both kernels see the same random numbers
-                )
-                ranks = sorted(settings[case]["ranks"])
-                self.sweeps[name, "paper"] = Sweep(settings["methods"], ranks)
-
-    def _add_elliptic(self, settings: Config, extension: Config) -> None:
-        measurements = {
-            "measurements": Step({"count": 1, "truth": settings["truth"]}),
-            "prior_measurements": Step({"count": extension["measurements"], "truth": None}),
-        }
-        self.studies["elliptic"] = Study(
-            "elliptic",
-            Step({"cells": settings["cells"]}),
-            Step({}),
-            measurements,
-            _estimator(settings["moments"]),
-            "elliptic",
-        )
-        methods = [*settings["methods"], *CLUSTER_METHODS]
-        counts = list(range(settings["clusters"]["least"], settings["clusters"]["most"] + 1))
-        self.sweeps["elliptic", "paper"] = Sweep(
-            methods, sorted(settings["ranks"]), clusters=counts
-        )
-        self.sweeps["elliptic", "shown"] = Sweep(["mi"], [5], clusters=settings["shown_clusters"])
-        self.sweeps["elliptic", "averaged"] = Sweep(
-            methods, sorted(extension["ranks"]), "prior_measurements", sorted(extension["clusters"])
-        )
-
-    def _add_problem(self, problem: Config) -> None:
-        spec, name = problem["spec"], f"problem-{problem['name']}"
-
-        def step(*keys: str) -> Step:
-            part = {key: spec[key] for key in keys if key in spec}
-            return Step({"file": problem["file"], "part": part}, [str(f) for f in files_in(part)])
-
-        self.studies[name] = Study(
-            "problem",
-            step("design", "samples", "forward", "prior"),
-            step("noise"),
-            {"measurements": step("measurement")} if "measurement" in spec else {},
-            spec.get("moments", {"estimator": "analytic"}),
-            name,
-            code_files(Path(spec["forward"]["file"])) if "forward" in spec else [],
-        )
-        ranks = sorted(problem["ranks"]) if "ranks" in problem else None
-        self.sweeps[name, "paper"] = Sweep(problem["methods"], ranks)
+def planners() -> dict[str, ModuleType]:
+    """By their section of the config, the plan of each study and of the user's problems."""
+    folders = sorted(path.parent.name for path in STUDIES.glob("*/plan.py"))
+    modules = {name: import_module(f"obsproj.paper.studies.{name}.plan") for name in folders}
+    # A study that builds on others comes after them.
+    ordered = sorted(modules.items(), key=lambda item: hasattr(item[1], "BUILDS_ON"))
+    return dict(ordered) | {"problems": import_module("obsproj.paper.problems.plan")}
 
 
-def _estimator(moments: Config) -> Config:
+def errors_file(study: str, sweep: str, method: str) -> str:
+    return f"<results>/{study}/{sweep}/errors/{method}.npz"
+
+
+def chosen_estimator(moments: Config) -> Config:
     """Without the settings of other estimators, whose change must rerun nothing."""
     used = {"monte-carlo": "samples", "polynomial-chaos": "degree"}.get(moments["estimator"])
     return {key: value for key, value in moments.items() if key in ("estimator", used)}
+
+
+def _add_new(known: dict[str, Any], kind: str, name: str, value: Any) -> None:
+    if name in known:
+        raise ValueError(f"a second {kind} is called {name!r}; give it another name")
+    known[name] = value

@@ -1,77 +1,79 @@
-"""What a run is made with, and how that differs from the paper or from the run before."""
+"""results/provenance.json: what the tables and figures on disk were made with."""
 
 import json
 import platform
 import subprocess
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
-from obsproj.io.yaml_file import read_yaml
-from obsproj.paper.pipeline.settings import Config, leaves
+from obsproj.paper.pipeline.records import Record, Records
 
-RECORD = "results/provenance.json"
 _PACKAGES = "obsproj snakemake numpy scipy pymanopt autograd scikit-learn scikit-fem matplotlib"
+_GENERAL_KEYS = ("seed", "shards")
+_DISPUTED = object()
 
 
-def describe_run(config: Config, root: Path) -> Config:
-    versions = {name: metadata.version(name) for name in _PACKAGES.split()}
-    return {
+def describe_run(config: dict[str, Any], root: Path) -> Record:
+    run = {
         "commit": _commit(root),
         "python": platform.python_version(),
-        "packages": versions,
+        "packages": {name: _version(name) for name in _PACKAGES.split()},
         "config": config,
     }
+    return json.loads(json.dumps(run, default=str))
+
+
+def narrowed(run: Record, sections: Iterable[str]) -> Record:
+    """Without the other sections of the config, which say nothing of a study's results."""
+    kept = {*_GENERAL_KEYS, *sections}
+    return run | {"config": {key: value for key, value in run["config"].items() if key in kept}}
+
+
+def write(records: Records, this_run: Record, unfinished: bool = False) -> None:
+    """`runs` lists the files that each run made. Above it stands what holds for all of them."""
+    groups: dict[str, Record] = {}
+    for record in records.on_disk():
+        if run := record["run"]:
+            group = groups.setdefault(json.dumps(run, sort_keys=True), run | {"files": []})
+            group["files"].append(record["result"])
+    runs = list(groups.values())
+    described = [{key: run[key] for key in this_run} for run in runs]
+    content = _common(described or [narrowed(this_run, [])]) | {"runs": runs}
+    if unfinished:
+        content = {
+            "warning": "a run is going on or was killed, so this may be out of date"
+        } | content
+    records.results.mkdir(parents=True, exist_ok=True)
+    partial = records.results / ".provenance.json.partial"
+    partial.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+    partial.replace(records.results / "provenance.json")
+
+
+def _common(values: list[Any]) -> Any:
+    """The keys on which all the mappings that have them agree."""
+    if not all(isinstance(value, dict) for value in values):
+        return values[0] if all(value == values[0] for value in values) else _DISPUTED
+    keys = dict.fromkeys(key for value in values for key in value)
+    merged = {key: _common([value[key] for value in values if key in value]) for key in keys}
+    return {key: value for key, value in merged.items() if value is not _DISPUTED}
+
+
+def _version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
 
 
 def _commit(root: Path) -> str | None:
     """None outside a checkout; a wheel may sit inside someone else's."""
     if not (root / ".git").exists():
         return None
-    command = [
-        "git",
-        "-C",
-        str(root),
-        "describe",
-        "--always",
-        "--abbrev=40",
-        "--exclude=*",
-        "--dirty",
-    ]
+    command = ["git", "describe", "--always", "--abbrev=40", "--exclude=*", "--dirty"]
     try:
-        return subprocess.run(command, capture_output=True, text=True).stdout.strip() or None
+        done = subprocess.run(command, cwd=root, capture_output=True, text=True)
     except FileNotFoundError:
         return None
-
-
-def departures(config: Config, root: Path, table: str) -> list[str]:
-    """The keys on which the study behind a published table differs from the paper's."""
-    number = int(table.removeprefix("fig"))
-    study = "regression" if number <= 7 else "lognormal" if number <= 11 else "elliptic"
-    unrelated = {
-        6: (".large.", "_seed", ".measurement"),
-        7: (".small.",),
-        8: (".strong.",),
-        10: (".weak.",),
-    }
-    settings = dict(leaves(config))
-    return [
-        key
-        for key, value in leaves(
-            read_yaml(root / "resources/published/settings.yaml")[study], study
-        )
-        if settings[key] != value
-        and not any(part in key for part in unrelated.get(number, (".large.",)))
-    ]
-
-
-def refuse_untracked_change(config: Config) -> None:
-    """Snakemake sees a changed setting only through .snakemake/, which a copy may leave behind."""
-    if not Path(RECORD).exists() or any(Path(".snakemake").glob("metadata*/*")):
-        return
-    recorded = dict(leaves(json.loads(Path(RECORD).read_text())["config"]))
-    for key, value in leaves(config):
-        if recorded.get(key, value) != value:
-            raise ValueError(
-                f"config key {key}: results/ was made with another value, and without .snakemake/ "
-                "nothing tells which results are stale; move results/ away, or restore the value"
-            )
+    return done.stdout.strip() or None

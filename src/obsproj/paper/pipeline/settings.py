@@ -10,26 +10,45 @@ from typing import Any
 from jsonschema import Draft202012Validator
 from jsonschema.exceptions import best_match
 
-from obsproj.io.problem_spec import read_spec
 from obsproj.io.yaml_file import read_yaml
-from obsproj.paper.pipeline.sources import module_file
+from obsproj.methods.registry import load_method
+from obsproj.paper.pipeline.plan import STUDIES, Config, planners
+from obsproj.paper.problems.plan import completed
 
-Config = dict[str, Any]
+_TEXT_KEYS = ("output_folder", "problems", "problems.name", "problems.file")
 
 
-def load_config(root: Path, overrides: Config) -> Config:
+def load_config(root: Path, overrides: Config, use_working_folder: bool = True) -> Config:
     """The defaults under `root`, then the working folder's config.yaml, then `overrides`."""
     config = read_yaml(root / "config/config.yaml")
-    if (local := Path("config/config.yaml")).exists():
+    if use_working_folder and (local := Path("config/config.yaml")).exists():
         config = merge(config, read_yaml(local))
-    schema = _requiring_every_key(read_yaml(root / "workflow/schemas/config.schema.yaml"))
-    config = _with_numbers(merge(config, overrides))
-    if error := best_match(Draft202012Validator(schema).iter_errors(config)):
+    config = _with_numbers(merge({"output_folder": "."} | config, overrides))
+    config.pop("pathvars", None)  # Snakemake's own key
+    if error := best_match(Draft202012Validator(_schema(root)).iter_errors(config)):
         raise _bad(".".join(map(str, error.absolute_path)) or "(top level)", error.message)
-    config["problems"] = [_problem(entry, i) for i, entry in enumerate(config["problems"])]
+    for index, entry in enumerate(config["problems"]):
+        try:
+            config["problems"][index] = completed(entry)
+        except (ValueError, OSError) as error:
+            raise _bad(f"problems.{index}", str(error)) from None
     for key, complaint in _conflicts(config):
         raise _bad(key, complaint)
     return config
+
+
+def beyond_observations(config: Config, limits: dict[str, int]) -> Iterator[tuple[str, str]]:
+    """The dotted keys of `limits` that ask for more than that number of observations."""
+    settings = dict(leaves(config))
+    for key, limit in limits.items():
+        largest = max(settings[key]) if isinstance(settings[key], list) else settings[key]
+        if largest > limit:
+            yield key, f"{largest} is more than the {limit} observations"
+
+
+def too_few_samples(config: Config, section: str, parameters: int) -> Iterator[tuple[str, str]]:
+    if config[section]["moments"]["samples"] <= parameters:
+        yield f"{section}.moments.samples", "must be more than the number of parameters"
 
 
 def merge(base: Config, overrides: Config) -> Config:
@@ -49,6 +68,17 @@ def leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
         yield key, value
 
 
+def _schema(root: Path) -> Config:
+    """A study with no schema of its own may have any section, or none."""
+    schema = read_yaml(root / "workflow/schemas/config.schema.yaml")
+    for file in sorted(STUDIES.glob("*/schema.yaml")):
+        schema["properties"][file.parent.name] = read_yaml(file)
+    schema = _requiring_every_key(schema)
+    for name in planners():
+        schema["properties"].setdefault(name, {"type": "object"})
+    return schema
+
+
 def _requiring_every_key(schema: Any) -> Any:
     if not isinstance(schema, dict):
         return schema
@@ -66,7 +96,7 @@ def _with_numbers(value: Any, key: str = "") -> Any:
         return {name: _with_numbers(v, f"{key}.{name}".lstrip(".")) for name, v in value.items()}
     if isinstance(value, list):
         return [_with_numbers(child, key) for child in value]
-    if isinstance(value, str) and key not in ("problems", "problems.name", "problems.file"):
+    if isinstance(value, str) and key not in _TEXT_KEYS:
         with suppress(ValueError):
             value = int(value) if value.isdigit() else float(value)
     if isinstance(value, float) and not math.isfinite(value):
@@ -74,85 +104,16 @@ def _with_numbers(value: Any, key: str = "") -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _problem(entry: str | Config, index: int) -> Config:
-    problem: Config = {"file": entry} if isinstance(entry, str) else dict(entry)
-    try:
-        problem["spec"] = read_spec(problem["file"])
-    except (ValueError, OSError) as error:
-        raise _bad(f"problems.{index}", str(error)) from None
-    path = Path(problem["file"]).resolve()
-    stem = path.parent.name if path.stem == "problem" else path.stem
-    problem.setdefault("name", re.sub(r"[^A-Za-z0-9_-]+", "_", stem))
-    methods = ["pca-a", "pca-y", "pca-yn", "kld", "ekld", "mi"]
-    if "measurement" not in problem["spec"]:
-        methods.remove("kld")
-        if "kld" in problem.get("methods", []):
-            raise _bad(f"problems.{index}.methods", f"kld needs a measurement in {problem['file']}")
-    problem.setdefault("methods", methods)
-    return problem
-
-
 def _conflicts(config: Config) -> Iterator[tuple[str, str]]:
     """What a schema cannot say: how keys must agree with each other, and with the code."""
-    regression, lognormal, elliptic = (config[k] for k in ("regression", "lognormal", "elliptic"))
-    settings = dict(leaves({**config, "problems": dict(enumerate(config["problems"]))}))
-    for key, methods in settings.items():
+    if re.search(r"[{}<>]", config["output_folder"]):
+        yield "output_folder", "Snakemake reads {, }, < and > as patterns; choose another name"
+    for key, methods in leaves({**config, "problems": dict(enumerate(config["problems"]))}):
         for method in methods if key.endswith("methods") else []:
-            path = module_file(f"obsproj.methods.{method.replace('-', '_')}")
-            if path is None or "\ndef bases(" not in path.read_text(encoding="utf-8"):
-                yield key, f"{method!r} is no method: see the modules of obsproj.methods"
-
-    cells, small = elliptic["cells"], regression["small"]
-    limits = {
-        "regression.parameters": min(small["observations"], regression["large"]["observations"]),
-        "regression.singular_values": small["observations"],
-        "regression.small.ranks": small["observations"],
-        "regression.wide.ranks": small["observations"],
-        "regression.large.ranks": regression["large"]["observations"],
-        "lognormal.parameters": lognormal["observations"],
-        "lognormal.weak.ranks": lognormal["observations"],
-        "lognormal.strong.ranks": lognormal["observations"],
-        "extensions.rivals.ranks": min(lognormal["observations"], small["observations"]),
-        "extensions.adapted.ranks": lognormal["observations"],
-        "extensions.enkf.members": config["extensions"]["enkf"]["observations"],
-        **dict.fromkeys(
-            [
-                "elliptic.ranks",
-                "elliptic.clusters.most",
-                "elliptic.shown_clusters",
-                "extensions.true_posterior.ranks",
-                "extensions.true_posterior.clusters",
-            ],
-            28 * cells**2 - 3,  # the P2 nodes off the Dirichlet sides
-        ),
-    }
-    for key, limit in limits.items():
-        largest = max(settings[key]) if isinstance(settings[key], list) else settings[key]
-        if largest > limit:
-            yield key, f"{largest} is more than the {limit} observations"
-    for key in ("lognormal.modes.measurements", "extensions.adapted.measurements"):
-        if settings[key] > lognormal["measurements"]:
-            yield key, f"{settings[key]} is more than lognormal.measurements"
-    adapted = config["extensions"]["adapted"]
-    if adapted["samples"] <= max(*adapted["ranks"], lognormal["parameters"]):
-        yield "extensions.adapted.samples", "must be more than its ranks and lognormal.parameters"
-    for case in ("weak", "strong"):
-        if lognormal[case]["field_rank"] not in lognormal[case]["ranks"]:
-            yield f"lognormal.{case}.field_rank", f"must be one of lognormal.{case}.ranks"
-    for study, size in (("regression", regression), ("lognormal", lognormal), ("elliptic", None)):
-        if config[study]["moments"]["samples"] <= (size["parameters"] if size else 3):
-            yield f"{study}.moments.samples", "must be more than the number of parameters"
-    if elliptic["clusters"]["least"] > elliptic["clusters"]["most"]:
-        yield "elliptic.clusters.least", "is more than elliptic.clusters.most"
-    if small["measurement"] == "published" and (
-        small["observations"] != 500 or regression["points_seed"] != 17
-    ):
-        yield (
-            "regression.small.measurement",
-            "the published one needs regression.small.observations = 500 and "
-            "regression.points_seed = 17; set it to 'drawn'",
-        )
-    names = [problem["name"] for problem in config["problems"]]
-    for index, name in enumerate(names):
-        if name in names[:index]:
-            yield f"problems.{index}", f"a second problem is called {name!r}; give it a name"
+            try:
+                load_method(method)
+            except ValueError as error:
+                yield key, str(error)
+    for planner in planners().values():
+        if hasattr(planner, "conflicts"):
+            yield from planner.conflicts(config)

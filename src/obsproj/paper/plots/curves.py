@@ -1,14 +1,13 @@
 """Figures of curves, alone or over the published ones."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from obsproj.paper.plots.layouts import LAYOUTS, Panel
+from obsproj.paper.plots.layouts import Layout, Panel
 from obsproj.paper.plots.style import new_figure, series_style
 from obsproj.paper.tables import Curves, read_curves
 
@@ -23,9 +22,9 @@ _QUANTITIES = {
 _MOST_MARKERS = 25
 
 
-def draw(name: str, inputs: Mapping[str, str]) -> Figure:
-    is_problem = name.startswith("problem-")
-    layout = LAYOUTS["problem" if is_problem else Path(inputs["table"]).stem]
+def draw(name: str, inputs: Mapping[str, str], **options: Any) -> Figure:
+    """The option `layout` has the fields of a `Layout`."""
+    layout = Layout.from_dict(options["layout"])
     curves = read_curves(inputs["table"])
     unconverged = read_curves(inputs["unconverged"], "unconverged")
     published = read_curves(inputs["published"]) if "published" in inputs else {}
@@ -39,7 +38,7 @@ def draw(name: str, inputs: Mapping[str, str]) -> Figure:
         axes = figure.add_subplot(-(-len(panels) // columns), columns, index + 1)
         _draw_panel(axes, panel, curves, unconverged)
         _draw_published(axes, panel, published)
-        if is_problem:  # a lossless rank would stretch the axis down to round-off
+        if layout.hide_round_off:  # a lossless rank would stretch the axis down to round-off
             bottom, top = axes.get_ylim()
             peak = max(np.max(line.get_ydata()) for line in axes.lines)
             axes.set_ylim(max(bottom, 1e-8 * peak), min(top, 3 * peak) if peak > 0 else top)

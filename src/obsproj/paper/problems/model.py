@@ -25,7 +25,7 @@ from obsproj.moments.moments import Moments
 from obsproj.paper.linear import Linear
 
 
-def build_model(file: str, part: Any) -> Tree:
+def build_model(file: str, part: Any, files: list[str]) -> Tree:
     problem = load_problem(file)
     if problem.samples is not None:
         return {"x": problem.samples[0], "a": problem.samples[1]}
@@ -33,7 +33,7 @@ def build_model(file: str, part: Any) -> Tree:
     return {"prior": prior, "design": problem.design, "forward": read_spec(file).get("forward")}
 
 
-def build_noise(model: Tree, file: str, part: Any) -> Gaussian:
+def build_noise(model: Tree, file: str, part: Any, files: list[str]) -> Gaussian:
     problem = load_problem(file)
     if problem.noise.mean.ndim or problem.forward is None:
         return problem.noise
@@ -41,7 +41,9 @@ def build_noise(model: Tree, file: str, part: Any) -> Gaussian:
     return sized(problem.noise, size, "noise")
 
 
-def measure(model: Tree, noise: Gaussian, rng: np.random.Generator, file: str, part: Any) -> Tree:
+def measure(
+    model: Tree, noise: Gaussian, rng: np.random.Generator, file: str, part: Any, files: list[str]
+) -> Tree:
     y = as_measurement(load_problem(file).measurement, noise.cov.size)
     require_complete(y, f"drop those rows from the model, or the measurement from {file}")
     return {"y": y[None]}

@@ -1,0 +1,28 @@
+"""Where a config leaves the settings that the published values stand for."""
+
+from pathlib import Path
+
+from obsproj.io.yaml_file import read_yaml
+from obsproj.paper.pipeline.plan import Config
+from obsproj.paper.pipeline.settings import leaves
+
+# By figure, parts of the keys of its own study that do not affect it.
+_UNRELATED = {
+    6: (".large.", "_seed", ".measurement"),
+    7: (".small.",),
+    8: (".strong.",),
+    10: (".weak.",),
+}
+
+
+def departures(config: Config, root: Path, table: str) -> list[str]:
+    """The keys on which the study behind a published table differs from the paper's."""
+    number = int(table.removeprefix("fig"))
+    study = "regression" if number <= 7 else "lognormal" if number <= 11 else "elliptic"
+    published = read_yaml(root / "resources/published/settings.yaml")[study]
+    settings, unrelated = dict(leaves(config)), _UNRELATED.get(number, (".large.",))
+    return [
+        key
+        for key, value in leaves(published, study)
+        if settings[key] != value and not any(part in key for part in unrelated)
+    ]

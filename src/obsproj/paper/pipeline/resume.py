@@ -1,0 +1,35 @@
+"""Resume a killed run with the options that it had: ``python -m ...resume [more options]``."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+_LAST_RUN = Path(".snakemake/obsproj-last-run.json")
+
+
+def remember(folder: Path, arguments: list[str]) -> None:
+    """Keep the arguments of a run that was started from `folder`."""
+    (folder / _LAST_RUN).parent.mkdir(exist_ok=True)
+    (folder / _LAST_RUN).write_text(json.dumps(arguments), encoding="utf-8")
+
+
+def resume(more: list[str], default: list[str]) -> None:
+    """Unlock the folder and repeat its last run, or `default` if none is known. Never returns."""
+    try:
+        arguments = json.loads(_LAST_RUN.read_bytes())
+    except (OSError, ValueError):
+        print("No earlier run is known here, so this one has the default options.")
+        arguments = default
+    arguments += more
+    print(f"Resuming: snakemake {shlex.join(arguments)}", flush=True)
+    snakemake = [sys.executable, "-m", "snakemake"]
+    if failure := subprocess.run([*snakemake, "--unlock", *arguments]).returncode:
+        sys.exit(failure)
+    os.execv(sys.executable, [*snakemake, *arguments])
+
+
+if __name__ == "__main__":
+    resume(sys.argv[1:], ["--cores", "all"])

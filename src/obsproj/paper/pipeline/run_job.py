@@ -1,0 +1,81 @@
+"""Run one job's script, and record what it used: ``python -m ...run_job DESCRIPTION LOG``."""
+
+import gc
+import json
+import os
+import sys
+import traceback
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from obsproj.paper.pipeline.digests import file_digest, files_under, result_digest
+from obsproj.paper.pipeline.job import Files, Job
+from obsproj.paper.pipeline.records import Records
+from obsproj.paper.pipeline.tracking import Tracker
+
+
+def run(description_file: Path) -> None:
+    """`description_file` is written by `obsproj.paper.pipeline.scheduling`."""
+    description = json.loads(description_file.read_bytes())
+    records = Records(Path(description["results"]), Path(description["root"]))
+    job = Job(
+        Files(*description["input"]),
+        Files(*description["output"]),
+        SimpleNamespace(**description["task"]["wildcards"]),
+        description["settings"],
+        description["run"],
+    )
+    data = [Path(file) for file in description["data"]]
+    stamps = [_stamp(file) for file in data]
+    digests = [file_digest(file) for file in data]
+    inputs = records.input_digests(job.input)
+
+    tracker = Tracker(description["installed"], description_file.parent)
+    tracker.start()
+    script: dict[str, Any] = {"__name__": "script", "__file__": description["script"]}
+    exec(tracker.compile(description["script"]), script)
+    script["main"](job)
+    code, packages = tracker.finish()
+
+    record = {
+        "task": description["task"],
+        "inputs": inputs,
+        # Nothing tells which version of a file the job saw, if it changed meanwhile.
+        "data": {
+            records.portable(file): digest if _stamp(file) == stamp else "changed during the job"
+            for file, stamp, digest in zip(data, stamps, digests, strict=True)
+        },
+        "code": {records.portable(file): code[file] for file in sorted(code)},
+        "packages": packages,
+    }
+    for output in job.output:
+        run = description["runs"].get(output)
+        records.write(output, record | {"digest": result_digest(Path(output)), "run": run})
+
+
+def _stamp(path: Path) -> list[tuple[int, int]]:
+    """Differs after any write, even one that puts the old content and date back."""
+    files = files_under(path) if path.is_dir() else [path] if path.exists() else []
+    return [(status.st_ino, status.st_ctime_ns) for status in map(Path.stat, files)]
+
+
+def main() -> None:
+    description_file, log = map(Path, sys.argv[1:])
+    terminal = os.dup(sys.stderr.fileno())
+    with log.open("w") as file:
+        os.dup2(file.fileno(), sys.stdout.fileno())
+        os.dup2(file.fileno(), sys.stderr.fileno())
+    # Imports create many objects and no garbage, so the usual collections only slow the start.
+    gc.set_threshold(100_000)
+    try:
+        run(description_file)
+    except Exception as error:
+        traceback.print_exc()
+        os.write(terminal, f"{type(error).__name__}: {error} (see {log})\n".encode())
+        sys.exit(1)
+    gc.freeze()  # nor is a last collection of any use
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,191 @@
+"""Note all the code that this process runs, as it is loaded.
+
+Watching the interpreter finds what reading import statements would miss: relative and lazy
+imports, a module loaded by a computed name, a file passed to exec, and a script in a subprocess.
+"""
+
+import marshal
+import os
+import shlex
+import sys
+import sysconfig
+from collections.abc import Iterable, Mapping
+from importlib.machinery import SourceFileLoader
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+from obsproj.paper.pipeline.digests import (
+    PYTHON_SUFFIXES,
+    bytes_digest,
+    file_digest,
+    meaning_digest,
+)
+
+_PACKAGE = Path(__file__).parents[2]
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib") + os.sep
+_SCRIPT_SUFFIXES = (".py", ".sh", ".bash", ".R", ".r", ".jl", ".m", ".pl", ".awk", ".jar")
+
+
+class UntrackedCodeError(RuntimeError):
+    """Code ran whose content is unknown, so that a change to it could go unnoticed."""
+
+
+class Tracker:
+    """After `start`, `finish` returns the files that ran and the packages that were imported.
+
+    `installed` is from `installed_packages`. The jobs of a run share the folder `cache`, so that
+    each source is parsed and compiled once.
+    """
+
+    def __init__(self, installed: Mapping[str, str], cache: Path) -> None:
+        self._installed = {path: v for path, v in installed.items() if path != str(_PACKAGE)}
+        self._sites = {os.path.split(path)[0] + os.sep for path in installed}
+        self._cache = cache
+        self._files: dict[str, tuple[str, str] | None] = {}
+        self._written: set[str] = set()
+        self._watching = False
+        self._modules_at_start = set(sys.modules)
+
+    def start(self) -> None:
+        self._note(_PACKAGE / "__init__.pyi")  # it says where the lazy public names come from
+        for name, module in list(sys.modules.items()):
+            if name == "__main__" or name.partition(".")[0] == "obsproj":
+                self._note(str(module.__file__))
+        usual = SourceFileLoader.get_code
+
+        def get_code(loader: SourceFileLoader, name: str) -> CodeType | None:
+            if self._is_third_party(loader.path):
+                return usual(loader, name)
+            return self.compile(loader.path)
+
+        SourceFileLoader.get_code = get_code  # type: ignore[method-assign, assignment]
+        self._watching = True
+        sys.addaudithook(self._on_event)
+
+    def compile(self, path: str) -> CodeType:
+        """From the source: Python trusts old bytecode if the file has the same size and date."""
+        source = Path(path).read_bytes()
+        self._note(path, source)
+        cached = self._cache / f"{bytes_digest(os.fsencode(path) + source)}.code"
+        if cached.exists():
+            return marshal.loads(cached.read_bytes())
+        code = compile(source, path, "exec", dont_inherit=True)
+        _share(cached, marshal.dumps(code))
+        return code
+
+    def finish(self) -> tuple[dict[str, tuple[str, str]], dict[str, str]]:
+        """By path, each file's digests of bytes and of meaning; by name, each package's version."""
+        self._watching = False
+        packages = {}
+        for name, module in list(sys.modules.items()):
+            # Not getattr, which would make a lazy module load.
+            file = object.__getattribute__(module, "__dict__").get("__file__") if module else None
+            if name in self._modules_at_start or not isinstance(file, str):
+                continue
+            if package := self._package_of(file):
+                packages[Path(package).name] = self._installed[package]
+            elif os.path.isabs(file):  # noqa: PTH117
+                self._note(file)
+        if lost := [path for path, digests in self._files.items() if digests is None]:
+            raise UntrackedCodeError(
+                f"this job ran untracked code: {', '.join(lost)} cannot be read, so a change to it "
+                "would go unnoticed; keep the code in a file that stays in place"
+            )
+        return {path: digests for path, digests in self._files.items() if digests}, packages
+
+    def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event not in ("open", "subprocess.Popen", "os.system", "ctypes.dlopen"):
+            return
+        if not self._watching or not isinstance(arguments[0], str | bytes | os.PathLike):
+            return
+        first = os.fsdecode(arguments[0])
+        if event == "open":
+            if arguments[2] & (os.O_WRONLY | os.O_RDWR):
+                self._written.add(_absolute(first))
+            elif first.endswith(".py") and Path(first).is_file():
+                self._note(first)
+        elif event == "subprocess.Popen":
+            self._note_command(map(os.fsdecode, arguments[1]), arguments[2])
+        elif event == "os.system":
+            self._note_command([first], None)
+        elif Path(first).is_file():
+            self._note(first)
+
+    def _note_command(self, arguments: Iterable[str], folder: Any) -> None:
+        """The programs and scripts that a command line names by their path."""
+        for word in (word for argument in arguments for word in _words(argument)):
+            path = Path(os.fsdecode(folder or "."), word)
+            is_program = os.sep in word and os.access(path, os.X_OK) and not _is_system(word)
+            if os.path.isfile(path) and (is_program or word.endswith(_SCRIPT_SUFFIXES)):  # noqa: PTH113
+                self._note(path)
+                for module in _modules_beside(path) if word.endswith(".py") else []:
+                    self._note(module)
+
+    def _note(self, file: str | Path, source: bytes | None = None) -> None:
+        path = _absolute(file)
+        # What the job wrote itself follows from the code that wrote it.
+        if path in self._files or path in self._written or self._is_third_party(path):
+            return
+        self._files[path] = None  # first, since reading it below is an event too
+        if not path.endswith(PYTHON_SUFFIXES) or not Path(path).is_file():
+            container = next(place for place in (Path(path), *Path(path).parents) if place.exists())
+            if container.is_file():  # the file itself, or the zip archive that it is in
+                del self._files[path]
+                self._files[str(container)] = (str(file_digest(container)),) * 2
+            return
+        source = Path(path).read_bytes() if source is None else source
+        digest = bytes_digest(source)
+        cached = self._cache / f"{digest}.meaning"
+        if not cached.exists():
+            _share(cached, meaning_digest(source).encode())
+        self._files[path] = digest, cached.read_text()
+
+    def _package_of(self, path: str) -> str | None:
+        for site in self._sites:
+            if path.startswith(site):
+                top = site + path.removeprefix(site).partition(os.sep)[0]
+                if top in self._installed:
+                    return top
+        return None
+
+    def _is_third_party(self, path: str) -> bool:
+        is_standard = path.startswith(_STANDARD_LIBRARY) and "-packages" not in path
+        return is_standard or self._package_of(path) is not None
+
+
+def _absolute(path: str | Path) -> str:
+    return os.path.abspath(path)  # noqa: PTH100 (a link must stay a link: it may be redirected)
+
+
+def _share(path: Path, content: bytes) -> None:
+    partial = path.with_suffix(f".{os.getpid()}")
+    partial.write_bytes(content)
+    partial.replace(path)
+
+
+def _words(argument: str) -> list[str]:
+    """The argument itself, and its words in case it is a line for a shell."""
+    try:
+        return [argument, *shlex.split(argument)]
+    except ValueError:
+        return [argument]
+
+
+def _is_system(program: str) -> bool:
+    return program == sys.executable or program.startswith(("/bin/", "/sbin/", "/usr/"))
+
+
+def _modules_beside(script: Path) -> list[str]:
+    """What a Python script in another process imports from its own folder."""
+    from modulefinder import ModuleFinder
+
+    finder = ModuleFinder([str(script.parent)])
+    try:
+        finder.run_script(str(script))
+    except (SyntaxError, ImportError, AttributeError) as error:
+        raise UntrackedCodeError(
+            f"this job would run untracked code: the imports of {script} cannot be followed "
+            f"({error})"
+        ) from None
+    return [file for module in finder.modules.values() if (file := vars(module)["__file__"])]

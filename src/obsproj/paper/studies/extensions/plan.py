@@ -1,0 +1,50 @@
+"""More sweeps on the paper's problems, and the tables that the extensions' own rules write."""
+
+from collections.abc import Iterator
+
+from obsproj.paper.pipeline.plan import Config, Plan, Sweep
+from obsproj.paper.pipeline.settings import beyond_observations
+from obsproj.paper.studies.elliptic import plan as elliptic
+from obsproj.paper.studies.extensions.figures import add_figures
+from obsproj.paper.studies.lognormal import plan as lognormal
+
+TITLE = "Extensions"
+TARGET = "extensions"
+BUILDS_ON = ("regression", "lognormal", "elliptic")
+
+
+def add_to(plan: Plan) -> None:
+    rivals, averaged = (plan.config["extensions"][key] for key in ("rivals", "true_posterior"))
+    fields = {case: lognormal.study_name(plan.config, case) for case in lognormal.CASES}
+    for study in ("regression-small", *fields.values()):
+        plan.sweeps[study, "rivals"] = Sweep(rivals["methods"], sorted(rivals["ranks"]))
+
+    from_prior = {"count": averaged["measurements"], "truth": None}
+    plan.studies["elliptic"].measurements["prior_measurements"] = from_prior
+    plan.sweeps["elliptic", "averaged"] = Sweep(
+        plan.sweeps["elliptic", "paper"].methods,
+        sorted(averaged["ranks"]),
+        "prior_measurements",
+        sorted(averaged["clusters"]),
+    )
+    add_figures(plan, fields)
+    for table in ("adapted_measurements", "rankings", "extension_solvers"):
+        plan.add_table(table)
+
+
+def conflicts(config: Config) -> Iterator[tuple[str, str]]:
+    field, settings = config["lognormal"], config["extensions"]
+    regression_size = config["regression"]["small"]["observations"]
+    limits = {
+        "extensions.rivals.ranks": min(field["observations"], regression_size),
+        "extensions.adapted.ranks": field["observations"],
+        "extensions.enkf.members": settings["enkf"]["observations"],
+        "extensions.true_posterior.ranks": elliptic.observations(config),
+        "extensions.true_posterior.clusters": elliptic.observations(config),
+    }
+    yield from beyond_observations(config, limits)
+    adapted = settings["adapted"]
+    if (count := adapted["measurements"]) > field["measurements"]:
+        yield "extensions.adapted.measurements", f"{count} is more than lognormal.measurements"
+    if adapted["samples"] <= max(*adapted["ranks"], field["parameters"]):
+        yield "extensions.adapted.samples", "must be more than its ranks and lognormal.parameters"

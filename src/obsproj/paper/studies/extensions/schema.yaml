@@ -1,0 +1,36 @@
+# The section `extensions` of the config. $defs are those of workflow/schemas/config.schema.yaml.
+type: object
+additionalProperties: false
+properties:
+  rivals: {$ref: "#/$defs/sweep"}
+  adapted:
+    type: object
+    additionalProperties: false
+    properties:
+      measurements: {$ref: "#/$defs/count"}
+      ranks: {$ref: "#/$defs/ranks"}
+      inflation: {$ref: "#/$defs/positive"}
+      starts: {$ref: "#/$defs/count"}
+      samples: {$ref: "#/$defs/several"}
+      laplace_samples: {$ref: "#/$defs/several"}
+  true_posterior:
+    type: object
+    additionalProperties: false
+    properties:
+      measurements: {$ref: "#/$defs/count"}
+      ranks: {$ref: "#/$defs/ranks"}
+      clusters: {$ref: "#/$defs/ranks"}
+      nodes: {type: integer, minimum: 9, maximum: 401}
+  uncertainty:
+    type: object
+    additionalProperties: false
+    properties:
+      resamples: {$ref: "#/$defs/several"}
+  enkf:
+    type: object
+    additionalProperties: false
+    properties:
+      members: {type: integer, minimum: 3}
+      state: {type: integer, minimum: 8}
+      observations: {type: integer, minimum: 4}
+      cycles: {$ref: "#/$defs/count"}

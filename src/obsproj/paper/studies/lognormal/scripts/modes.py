@@ -1,0 +1,31 @@
+"""The maxima that random starts find for one measurement, full and reduced."""
+
+import numpy as np
+
+from obsproj.base.archive import load_tree
+from obsproj.distributions.gaussian import gaussian_from_tree
+from obsproj.paper.intermediates import load_bases, load_noise
+from obsproj.paper.pipeline.job import Job
+from obsproj.paper.streams import stream
+from obsproj.paper.studies.lognormal.maps import exponential_maps
+from obsproj.paper.studies.lognormal.modes import describe_modes
+from obsproj.paper.tables import write_rows
+
+
+def main(job: Job) -> None:
+    files, settings = job.input, job.settings
+    model, noise, index = (
+        load_tree(files.model),
+        load_noise(files.noise),
+        int(job.wildcards.measurement),
+    )
+    prior = gaussian_from_tree(model["prior"])
+    starts = np.vstack([prior.mean, prior.sample(settings["starts"], stream(*settings["stream"]))])
+    y = np.tile(load_tree(files.measurements)["y"][index], (len(starts), 1))
+    bases = {"full": None, f"MI {settings['rank']}": load_bases(files.bases)[0][settings["rank"]]}
+    rows = [
+        {"case": settings["case"], "measurement": index, "problem": name}
+        | describe_modes(exponential_maps(model["design"], prior, noise, y, basis, starts))
+        for name, basis in bases.items()
+    ]
+    write_rows(job.output[0], rows)
