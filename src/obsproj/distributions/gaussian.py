@@ -14,7 +14,7 @@ from obsproj.distributions.covariance.base import Covariance, RootedCovariance
 from obsproj.distributions.covariance.convert import labelled_covariance, with_root
 from obsproj.distributions.covariance.diagonal import Diagonal
 from obsproj.distributions.covariance.restore import covariance_from_tree
-from obsproj.distributions.draws import estimate_from_draws
+from obsproj.distributions.estimation.draws import estimate_from_draws
 
 
 class Gaussian:

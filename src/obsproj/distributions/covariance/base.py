@@ -1,6 +1,7 @@
 """What every covariance can do. Operands are vectors, or matrices with one vector a column."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ class Covariance(ABC):
     size: int
     # The labels of the parts that a user assembled it from, which `Gaussian` takes over.
     names: Labels | None = None
+    estimated = False
 
     @abstractmethod
     def multiply(self, x: Array) -> Array:
@@ -55,6 +57,10 @@ class Covariance(ABC):
 
         return Rearranged(self, np.argsort(order), self.size)
 
+    def along(self, columns: Array) -> "Covariance":
+        """If estimated, this with its held-out variances along the n × k `columns`."""
+        return self
+
     def infinite(self) -> Indices:
         """The entries whose variance is infinite."""
         return np.empty(0, dtype=np.intp)
@@ -88,6 +94,14 @@ class Covariance(ABC):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         require_dense(self.size, "converting this covariance", advice="multiply by it with @")
         return np.asarray(self._dense(), dtype=dtype)
+
+    @cached_property
+    def _small_root(self) -> Array | None:
+        """The Cholesky factor if it is cheap, so that a seed gives the same draws in every form."""
+        if self.size > _MOST_ROWS_OF_SMALL_ROOT or len(self.infinite()):
+            return None
+        root, failed_at = lapack.dpotrf(np.asarray(self), lower=1)
+        return None if failed_at else root
 
     def _dense(self) -> Array:
         return self.multiply(np.eye(self.size))
@@ -138,19 +152,6 @@ def positive_variances(variances: Array, name: str) -> Array:
             f"{variances[worst]:g}; give every entry a positive variance, or remove it"
         )
     return variances
-
-
-def small_root(covariance: Covariance) -> Array | None:
-    """The Cholesky factor if it is cheap, so that a seed gives the same draws in every form."""
-    if covariance.size > _MOST_ROWS_OF_SMALL_ROOT or len(covariance.infinite()):
-        return None
-    root, failed_at = lapack.dpotrf(np.asarray(covariance), lower=1)
-    return None if failed_at else root
-
-
-def symmetry_tolerance(original: Any) -> float:
-    """The round-off accepted between Cᵢⱼ and Cⱼᵢ, as a difference of correlations."""
-    return 1e-5 if getattr(original, "dtype", None) == np.float32 else 1e-8
 
 
 def asymmetric(name: str, row: int, column: int) -> ValueError:

@@ -13,7 +13,11 @@ from obsproj.distributions.covariance.base import (
     not_positive_definite,
     positive_variances,
     require_regular,
-    symmetry_tolerance,
+)
+from obsproj.distributions.covariance.rounding import (
+    ROUND_OFF_SKEW,
+    Rounding,
+    check_regular_as_saved,
 )
 from obsproj.linalg.triangular import upper_root
 
@@ -36,7 +40,9 @@ class Dense(RootedCovariance):
         require_dense(rows, name)
         matrix = as_finite(value, name, (2,))
         scale = np.sqrt(positive_variances(matrix.diagonal(), name))
-        _require_symmetric(matrix, scale, symmetry_tolerance(value), name)
+        rounding = Rounding.of(matrix, getattr(value, "dtype", None))
+        if _is_skewed_by_rounding(matrix, scale, rounding, name):
+            matrix = (matrix + matrix.T) / 2
         # A symmetric matrix is its own transpose, so LAPACK can have it in the order it likes.
         lower, failed_at = lapack.dpotrf(matrix if matrix.flags.f_contiguous else matrix.T, lower=1)
         if failed_at:
@@ -44,6 +50,7 @@ class Dense(RootedCovariance):
             raise not_positive_definite(name, cause)
         covariance = cls(lower)
         require_regular(covariance, name)
+        check_regular_as_saved(covariance, matrix, rounding, name)
         return covariance
 
     @classmethod
@@ -90,7 +97,9 @@ class Dense(RootedCovariance):
         return {"form": "dense", "lower": self._lower}
 
 
-def _require_symmetric(matrix: Array, scale: Array, tolerance: float, name: str) -> None:
+def _is_skewed_by_rounding(matrix: Array, scale: Array, rounding: Rounding, name: str) -> bool:
+    """Whether the triangles differ enough to be worth averaging. More than that is refused."""
+    skewed = False
     # Tiles keep the transposed reads in cache, and the temporaries small.
     for top in range(0, len(matrix), _TILE):
         for left in range(0, top + 1, _TILE):
@@ -98,7 +107,12 @@ def _require_symmetric(matrix: Array, scale: Array, tolerance: float, name: str)
             tile, mirror = matrix[rows, columns], matrix[columns, rows].T
             if np.array_equal(tile, mirror):
                 continue
-            differs = np.abs(tile - mirror) > tolerance * np.outer(scale[rows], scale[columns])
+            scales, skew = np.outer(scale[rows], scale[columns]), np.abs(tile - mirror)
+            if (skew <= ROUND_OFF_SKEW * scales).all():
+                continue
+            differs = skew > rounding.allowed_skew(np.abs(tile) + skew, scales)
             if differs.any():
                 row, column = np.argwhere(differs)[0]
                 raise asymmetric(name, top + row, left + column)
+            skewed = True
+    return skewed

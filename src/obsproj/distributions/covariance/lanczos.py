@@ -20,7 +20,9 @@ def root_times(multiply: Callable[[Array], Array], x: Array, name: str) -> Array
     if length == 0:
         return np.zeros(len(x))
     recurrence = _recurrence(multiply, x / length)
-    vectors, diagonal, beside = [], [], []
+    vectors: list[Array] = []
+    diagonal: list[float] = []
+    beside: list[float] = []
     weights = np.zeros(0)
     for steps in _STEPS:
         for vector, alpha, beta in islice(recurrence, steps - len(diagonal)):

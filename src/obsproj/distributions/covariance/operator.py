@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from obsproj.base.checks import as_finite
+from obsproj.base.checks import DENSE_LIMIT, as_finite
 from obsproj.base.types import Array, Indices
+from obsproj.distributions.covariance.action import Action
 from obsproj.distributions.covariance.base import (
     Covariance,
     not_positive_definite,
     positive_variances,
-    small_root,
-    symmetry_tolerance,
 )
 from obsproj.distributions.covariance.dense import Dense
 from obsproj.distributions.covariance.lanczos import root_times
@@ -20,6 +19,7 @@ from obsproj.distributions.covariance.lanczos import root_times
 _MOST_ROWS_OF_DETERMINANT = 5000
 _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 2000
+_BLOCK_COLUMNS = 100
 _PROBES, _MOST_SWEEPS = 8, 20
 
 
@@ -34,8 +34,10 @@ class Operator(Covariance):
             raise ValueError(f"{name} has shape {operator.shape}; pass a square operator")
         self._operator, self._name = operator, name
         self.size = operator.shape[0]
+        self._action = Action(operator, name)
         if hasattr(operator, "diagonal"):
-            self._variances = positive_variances(as_finite(operator.diagonal(), name, (1,)), name)
+            diagonal = as_finite(operator.diagonal(), f"the diagonal of {name}", (1, 2))
+            self._variances = positive_variances(diagonal.flatten(), name)
         else:
             self._variances = self._estimate_variances()
 
@@ -43,13 +45,18 @@ class Operator(Covariance):
         products = probes.T @ as_finite(self.multiply(probes), f"the output of {name}", (2,))
         if products.diagonal().min() <= 0:
             raise not_positive_definite(name, "singular or indefinite")
-        if abs(products[0, 1] - products[1, 0]) > symmetry_tolerance(operator) * products.trace():
+        self._round_off = self._action.round_off(probes, self.scale())
+        if abs(products[0, 1] - products[1, 0]) > self._allowing(1e-8, 100) * products.trace():
             raise ValueError(f"{name} is not symmetric: uᵀCv differs from vᵀCu; check its matvec")
         if hasattr(operator, "solve"):
             self._require_inverse(probes[:, 0])
 
     def multiply(self, x: Array) -> Array:
-        return np.asarray(self._operator @ x, dtype=float)
+        return self._action.multiply(x)
+
+    def _allowing(self, tolerance: float, round_offs: float) -> float:
+        """`tolerance`, or so many times the operator's own round-off if that is more."""
+        return max(tolerance, round_offs * self._round_off)
 
     def solve(self, x: Array) -> Array:
         if x.ndim == 2:
@@ -58,7 +65,7 @@ class Operator(Covariance):
                 solution[:, index] = self.solve(column)
             return solution
         if hasattr(self._operator, "solve"):
-            return np.array(self._operator.solve(x.copy()), dtype=float).reshape(x.shape)
+            return self._action.call(self._operator.solve, x)
         return self._conjugate_gradients(x)
 
     def _estimate_variances(self) -> Array:
@@ -79,7 +86,9 @@ class Operator(Covariance):
     def _require_inverse(self, probe: Array) -> None:
         image = self.multiply(probe)
         error = (self.multiply(self.solve(image)) - image) / self.scale()
-        if not np.linalg.norm(error) <= 1e-5 * np.linalg.norm(image / self.scale()):
+        if not np.linalg.norm(error) <= self._allowing(1e-5, 1e4) * np.linalg.norm(
+            image / self.scale()
+        ):
             raise ValueError(f"{self._name}.solve does not invert {self._name}; check the two")
 
     def _conjugate_gradients(self, x: Array) -> Array:
@@ -92,10 +101,11 @@ class Operator(Covariance):
             return image
 
         correlation = LinearOperator(self.shape, correlate, dtype=float)
-        solution, failed = cg(correlation, x / scale, rtol=_TOLERANCE, maxiter=_MOST_ITERATIONS)
+        tolerance = self._allowing(_TOLERANCE, 1)
+        solution, failed = cg(correlation, x / scale, rtol=tolerance, maxiter=_MOST_ITERATIONS)
         # The solver's own residual is a recurrence, which keeps falling after the true one stalls.
         residual = np.linalg.norm(correlate(solution) - x / scale)
-        if failed or not residual <= 1e-8 * np.linalg.norm(x / scale):
+        if failed or not residual <= self._allowing(1e-8, 1e4) * np.linalg.norm(x / scale):
             raise ValueError(
                 f"conjugate gradients did not converge on {self._name} within {_MOST_ITERATIONS} "
                 f"iterations (relative residual {residual / np.linalg.norm(x / scale):.1e}): it "
@@ -104,8 +114,8 @@ class Operator(Covariance):
         return solution / scale
 
     def colour(self, x: Array) -> Array:
-        if (root := small_root(self)) is not None:
-            return root @ x
+        if self._small_root is not None:
+            return self._small_root @ x
         scale = self.scale()
         columns = [
             scale * root_times(lambda v: self.multiply(v / scale) / scale, column, self._name)
@@ -136,8 +146,18 @@ class Operator(Covariance):
         return np.sqrt(self._variances)
 
     def std(self) -> Array:
-        exact = hasattr(self._operator, "diagonal")
-        return self.scale() if exact else np.sqrt(np.asarray(self).diagonal())
+        if hasattr(self._operator, "diagonal"):
+            return self.scale()
+        if self.size > DENSE_LIMIT:
+            raise ValueError(
+                f"std would take {self.size} products with {self._name}; "
+                "give the operator a diagonal() method"
+            )
+        variances = np.empty(self.size)
+        for first in range(0, self.size, _BLOCK_COLUMNS):
+            block = np.eye(self.size, min(_BLOCK_COLUMNS, self.size - first), -first)
+            variances[first : first + _BLOCK_COLUMNS] = self.multiply(block).diagonal(-first)
+        return np.sqrt(variances)
 
     def restrict(self, kept: Indices) -> "Operator":
         def multiply_kept(x: Array) -> Array:

@@ -14,6 +14,7 @@ class Rearranged(Covariance):
 
     def __init__(self, inner: Covariance, places: Indices, size: int) -> None:
         self._inner, self._places, self.size = inner, places, size
+        self.estimated = inner.estimated
 
     def _through_inner(self, apply: Callable[[Array], Array], x: Array, rest: float) -> Array:
         """`apply` to the entries of `inner`, and a product with `rest` for the others."""
@@ -38,6 +39,9 @@ class Rearranged(Covariance):
 
     def std(self) -> Array:
         return self._through_inner(lambda _: self._inner.std(), np.ones(self.size), np.inf)
+
+    def along(self, columns: Array) -> "Rearranged":
+        return Rearranged(self._inner.along(columns[self._places]), self._places, self.size)
 
     def infinite(self) -> Indices:
         return np.flatnonzero(np.isinf(self.scale()))

@@ -5,9 +5,9 @@ from obsproj.distributions.covariance.base import Covariance
 from obsproj.distributions.covariance.convert import as_covariance
 from obsproj.distributions.covariance.dense import Dense
 from obsproj.distributions.covariance.diagonal import Diagonal
-from obsproj.distributions.covariance.estimate import estimate_from_tree
 from obsproj.distributions.covariance.rearranged import Rearranged
 from obsproj.distributions.covariance.structured import BlockDiagonal, DiagonalPlusLowRank
+from obsproj.distributions.estimation.covariance import estimate_from_tree
 
 
 def covariance_from_tree(tree: Tree) -> Covariance:
@@ -24,7 +24,7 @@ def covariance_from_tree(tree: Tree) -> Covariance:
             return DiagonalPlusLowRank(tree["diagonal"], tree["factor"])
         case "rearranged":
             return Rearranged(covariance_from_tree(tree["inner"]), tree["places"], tree["size"])
-        case "estimated" | "calibrated":
+        case "estimated":
             return estimate_from_tree(tree)
         case "blocks":
             blocks = tree["blocks"]

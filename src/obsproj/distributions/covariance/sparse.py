@@ -15,9 +15,8 @@ from obsproj.distributions.covariance.base import (
     not_positive_definite,
     positive_variances,
     require_regular,
-    small_root,
-    symmetry_tolerance,
 )
+from obsproj.distributions.covariance.rounding import Rounding, check_regular_as_saved
 
 _MOST_BAND_ENTRIES_PER_NONZERO = 4
 
@@ -35,11 +34,16 @@ class Sparse(Covariance):
 
         skew = (matrix - matrix.T).tocoo()
         scale = self.scale()
-        differs = np.abs(skew.data) > symmetry_tolerance(value) * scale[skew.row] * scale[skew.col]
-        if differs.any():
-            raise asymmetric(name, skew.row[differs][0], skew.col[differs][0])
+        rounding = Rounding.of(matrix, value.dtype)
+        if skew.nnz:
+            sizes = np.abs(matrix[skew.row, skew.col]) + np.abs(skew.data)
+            allowed = rounding.allowed_skew(sizes, scale[skew.row] * scale[skew.col])
+            if (differs := np.abs(skew.data) > allowed).any():
+                raise asymmetric(name, skew.row[differs][0], skew.col[differs][0])
+            self._matrix = matrix = (matrix + matrix.T) / 2
         self._factor = _banded_factor(matrix, name) or _general_factor(matrix, scale, name)
         require_regular(self, name)
+        check_regular_as_saved(self, matrix, rounding, name)
 
     def multiply(self, x: Array) -> Array:
         return self._matrix @ x
@@ -48,7 +52,7 @@ class Sparse(Covariance):
         return self._factor.solve(x)
 
     def colour(self, x: Array) -> Array:
-        root = small_root(self)
+        root = self._small_root
         return (self._factor.root() if root is None else root) @ x
 
     def log_determinant(self) -> float:

@@ -8,18 +8,34 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from obsproj.base.checks import as_finite, as_vector
+from obsproj.base.labels import best_labels, labels_of, match
 from obsproj.base.types import Array, Indices, Tree
-from obsproj.distributions.covariance.base import Covariance, by_row, small_root
-from obsproj.distributions.covariance.convert import as_covariance
+from obsproj.distributions.covariance.base import Covariance, by_row
+from obsproj.distributions.covariance.convert import as_covariance, labelled_covariance
 from obsproj.distributions.covariance.diagonal import Diagonal
 
 _MOST_SEPARATE_BLOCKS = 200
 
 
 class BlockDiagonal(Covariance):
-    """Groups of consecutive observations, independent of each other.
+    """The covariance of groups of consecutive observations that are independent of each other.
 
-    Each block is a covariance in any form; a 3-D array holds blocks of one size.
+    Parameters
+    ----------
+    blocks : list of covariances, or array of shape (k, m, m)
+        Each block is a covariance in any form that `Gaussian` takes. If all are labelled, and no
+        label occurs twice, the labels become the names of the observations.
+
+    Raises
+    ------
+    ValueError
+        If there is no block, or one is not symmetric and positive definite.
+
+    Examples
+    --------
+    >>> import obsproj as op
+    >>> op.Gaussian(0, op.BlockDiagonal([[[4, 1], [1, 4]], [9]])).std
+    array([2., 2., 3.])
     """
 
     def __init__(self, blocks: Iterable[Any]) -> None:
@@ -34,7 +50,12 @@ class BlockDiagonal(Covariance):
             # One banded solve is far quicker than a Python loop over many small ones.
             self.blocks = [as_covariance(sparse.block_diag(blocks), "the block diagonal of blocks")]
         else:
-            self.blocks = [as_covariance(block, f"blocks[{i}]") for i, block in enumerate(blocks)]
+            parts = [labelled_covariance(block, f"blocks[{i}]") for i, block in enumerate(blocks)]
+            self.blocks = [block for block, _ in parts]
+            names = tuple(name for _, labels in parts for name in labels or ())
+            if len(set(names)) == sum(block.size for block in self.blocks):
+                self.names = names
+        self.estimated = any(block.estimated for block in self.blocks)
         edges = np.cumsum([0] + [block.size for block in self.blocks]).tolist()
         self._rows = [slice(start, stop) for start, stop in pairwise(edges)]
         self.size = edges[-1]
@@ -56,6 +77,10 @@ class BlockDiagonal(Covariance):
 
     def log_determinant(self) -> float:
         return sum(block.log_determinant() for block in self.blocks)
+
+    def along(self, columns: Array) -> "BlockDiagonal":
+        pairs = zip(self.blocks, self._rows, strict=True)
+        return BlockDiagonal(block.along(columns[rows]) for block, rows in pairs)
 
     def infinite(self) -> Indices:
         pairs = zip(self.blocks, self._rows, strict=True)
@@ -84,22 +109,47 @@ class BlockDiagonal(Covariance):
 
 
 def _is_small_matrix(block: Any) -> bool:
-    square = isinstance(block, np.ndarray) and block.ndim == 2 and block.shape[0] == block.shape[1]
+    square = type(block) is np.ndarray and block.ndim == 2 and block.shape[0] == block.shape[1]
     return square and len(block) <= 64
 
 
 class DiagonalPlusLowRank(Covariance):
-    """diag(`diagonal`) + `factor` `factor`ᵀ: independent errors and a few shared ones."""
+    """The covariance diag(`diagonal`) + `factor` `factor`ᵀ, of independent and shared errors.
+
+    Parameters
+    ----------
+    diagonal : float or array of shape (n,)
+        The variances of the independent errors.
+    factor : array of shape (n, k) or (n,)
+        Each column is the effect of one standard deviation of an error that observations share.
+        If both arguments are labelled, they are matched by label. Both are copied.
+
+    Raises
+    ------
+    ValueError
+        If sizes or labels conflict, or a variance is not positive.
+
+    Examples
+    --------
+    >>> import obsproj as op
+    >>> op.Gaussian(0, op.DiagonalPlusLowRank(9, [4, 0])).std
+    array([5., 3.])
+    """
 
     def __init__(self, diagonal: Any, factor: Any) -> None:
+        factor_labels = labels_of(factor)
         factor = as_finite(factor, "factor", (1, 2))
         self._factor = factor.reshape(len(factor), -1).copy()
         self.size = len(factor)
-        variances, _ = as_vector(diagonal, "diagonal")
+        variances, labels = as_vector(diagonal, "diagonal")
+        order = match(labels, factor_labels, "diagonal", "factor")
+        if order is not None:
+            variances, labels = variances[order], None
+        self.names = best_labels(factor_labels, labels)
         if variances.ndim == 1 and len(variances) != self.size:
             raise ValueError(
                 f"diagonal has {len(variances)} entries, but factor has {self.size} rows; "
-                "pass one row an observation"
+                "pass one row per observation"
             )
         self._diagonal = Diagonal(np.full(self.size, variances), "diagonal")
         whitened = self._diagonal.whiten(self._factor)
@@ -120,8 +170,8 @@ class DiagonalPlusLowRank(Covariance):
         return self._diagonal.whiten_adjoint(white)
 
     def colour(self, x: Array) -> Array:
-        if (root := small_root(self)) is not None:
-            return root @ x
+        if self._small_root is not None:
+            return self._small_root @ x
         stretch = by_row(self._precisions**-0.5 - 1, x)
         return self._diagonal.colour(x + self._directions @ (stretch * (self._directions.T @ x)))
 
