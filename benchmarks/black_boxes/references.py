@@ -91,7 +91,7 @@ def by_chain(log_density, means, covariances, length=60_000):
     return Reference(chain.mean(0), chain.std(0), float(logsumexp(ratios) - np.log(length)))
 
 
-def by_tempering(log_likelihood, priors, particles=6000, moves=25):
+def by_tempering(log_likelihood, priors, particles=30_000, moves=15):
     """Sequential Monte Carlo from the prior, with differential-evolution moves."""
     rng = np.random.default_rng(0)
 
@@ -115,7 +115,8 @@ def by_tempering(log_likelihood, priors, particles=6000, moves=25):
         points, likelihoods = points[chosen], likelihoods[chosen]
         heights = log_prior(points) + power * likelihoods
         for _ in range(moves * (4 if power >= 1 else 1)):
-            scales = np.minimum(10 ** rng.uniform(-2, 0.3, (particles, 1)), 1)
+            # A whole difference carries a particle from one mode to another.
+            scales = np.minimum(10 ** rng.uniform(-2, 0.6, (particles, 1)), 1)
             trials = points + scales * (rng.permutation(points) - rng.permutation(points))
             new_priors, new = log_prior(trials), np.full(particles, -np.inf)
             inside = np.isfinite(new_priors)

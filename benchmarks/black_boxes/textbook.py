@@ -13,11 +13,11 @@ def between(low, high):
     return stats.uniform(low, high - low)
 
 
-def case(model, priors, truth, std, seed=0):
+def case(model, priors, truth, std, seed=0, unmodelled=0):
     def forward(x):
         return model(*np.moveaxis(np.asarray(x, dtype=float), -1, 0)[..., None])
 
-    signal = forward(truth)
+    signal = forward(truth) + unmodelled
     y = signal + std * np.random.default_rng(seed).standard_normal(len(signal))
 
     def log_likelihood(points):
@@ -66,6 +66,27 @@ def decay(height, rate):
 
 def unstable_decay(height, rate):
     return np.where(rate + 0.2 * height > 1.11, np.nan, decay(height, rate))
+
+
+def growth(top, rate, middle, shape):
+    return top / (1 + np.exp(-rate * (TIMES - middle))) ** (1 / shape)
+
+
+def orbit(speed, period, phase, skew, offset):
+    angle = 2 * np.pi * TIMES**1.3 / period + phase
+    return speed * (np.cos(angle) + skew * np.cos(2 * angle)) + offset
+
+
+def two_lines(first, left, second, right, width, level):
+    return line_on_slope(first, left, width, level, 0) + line_on_slope(second, right, width, 0, 0)
+
+
+def absorption(intake, removal, volume):
+    return intake / (intake - removal) * (decay(1, removal) - decay(1, intake)) / volume
+
+
+def cliff(height, rate):
+    return np.where(rate > 0.735, 1e10, decay(height, rate))
 
 
 NORMAL, POSITIVE = stats.norm(), stats.lognorm(1)
@@ -120,5 +141,30 @@ CASES = {
         lambda a, b: decay(np.round(a, 3), np.round(b, 3)), [POSITIVE] * 2, [2, 0.7], 0.1
     ),
     "failing region": case(unstable_decay, [POSITIVE] * 2, [2, 0.7], 0.1),
+    "growth curve": case(
+        growth,
+        [between(0, 20), between(0, 10), between(-2, 6), between(0.1, 5)],
+        [7, 2, 2, 1.3],
+        0.25,
+    ),
+    "orbit": case(
+        orbit,
+        [between(0, 5), stats.loguniform(0.7, 10), between(0, 2 * np.pi), between(0, 0.5), NORMAL],
+        [1.5, 1.7, 0.1, 0.2, 0.3],
+        0.4,
+    ),
+    "two lines": case(
+        two_lines,
+        [between(0, 3), between(0, 4), between(0, 3), between(0, 4), between(0.1, 0.6), NORMAL],
+        [1.5, 1.4, 1, 2.1, 0.3, 0.2],
+        0.08,
+    ),
+    "absorption": case(
+        absorption, [stats.lognorm(1, scale=1.5), POSITIVE, POSITIVE], [2.5, 0.5, 0.6], 0.06
+    ),
+    "thin ridge": case(lambda a, b: a * b * TIMES, [stats.lognorm(0.5)] * 2, [1, 1], 0.005),
+    "funnel": case(decay, [between(0, 1), stats.loguniform(0.01, 100)], [0.03, 1], 0.1),
+    "cliff": case(cliff, [POSITIVE] * 2, [2, 0.7], 0.1),
+    "wrong model": case(decay, [POSITIVE] * 2, [2, 0.7], 0.02, unmodelled=0.5 * np.cos(2 * TIMES)),
     "no information": case(lambda a, b: 1e-3 * a * TIMES + 0 * b, [NORMAL, POSITIVE], [1, 1], 1),
 }

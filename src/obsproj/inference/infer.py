@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -15,7 +14,7 @@ from obsproj.distributions.gaussian import Gaussian, sized
 from obsproj.distributions.priors import as_white_prior
 from obsproj.inference.blackbox.report import local_projection, log_evidence, warnings_of
 from obsproj.inference.blackbox.rounds import Rounds
-from obsproj.inference.blackbox.runs import OutOfRuns, Runs
+from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.search import Search, goodness_of_fit
 from obsproj.inference.result import Fit
 from obsproj.models.runner import Runner
@@ -103,8 +102,7 @@ def infer(
     with Runner(forward, executor=executor, store=store, labels=noise.names) as runner:
         runs = Runs(runner, white_prior, noise, y, max_runs)
         search = Search(runs, rng)
-        with suppress(OutOfRuns):
-            search.begin()
+        search.begin()
         runner.raise_if_all_failed()
         if not search.modes:
             raise ValueError(

@@ -57,8 +57,9 @@ class Check:
         costs = 0.5 * np.square(white).sum(axis=1) - self.surrogate.unbounded_log_likelihood(white)
         return int(np.sum(costs < self.runs.costs.min() + edge_of_posterior(white.shape[1])))
 
-    def missing_checks(self, has_failures: bool) -> int:
+    def missing_checks(self) -> int:
         """Failures are all or nothing, so their effect takes more runs to measure."""
+        has_failures = self.failed_share > 0 or self.surrogate.boundary is not None
         least = _LEAST_CHECKS_AMONG_FAILURES if has_failures else _LEAST_CHECKS
         return max(least - len(self.at_draws), 0)
 

@@ -5,7 +5,7 @@ fails, and is updated by Broyden's rule in between. A descent is a generator: it
 that it wants run and is sent their runs' numbers, so that many descents share each batch.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -31,7 +31,7 @@ class Mode:
     run: int
     white: Array
     slopes: Array
-    hits: int = 1
+    hits: int
 
     @cached_property
     def precision_root(self) -> Array:
@@ -54,10 +54,12 @@ class Mode:
 
 
 class Descent:
-    """`known` are the modes found so far, and `guess` is one whose Jacobian is tried first."""
+    """`recognise` gives the known mode to which a run leads, and `guess` a first Jacobian."""
 
-    def __init__(self, runs: Runs, start: int, known: list[Mode], guess: Mode | None) -> None:
-        self._runs, self._known, self.run = runs, known, start
+    def __init__(
+        self, runs: Runs, start: int, recognise: Callable[[int], Mode | None], guess: Mode | None
+    ) -> None:
+        self._runs, self._recognise, self.run = runs, recognise, start
         self.slopes = None if guess is None else guess.slopes
         self._radius = _FIRST_RADIUS * np.sqrt(runs.prior.size)
         self._is_differenced = False
@@ -67,10 +69,8 @@ class Descent:
         most_runs = 40 + 20 * (runs.prior.size + 1)
         is_stale = self.slopes is None
         while spent < most_runs:
-            for mode in self._known:
-                if mode.holds(runs, self.run):
-                    mode.hits += 1
-                    return mode
+            if known := self._recognise(self.run):
+                return known
             if is_stale:
                 yield from self._difference()
                 spent += runs.prior.size
@@ -85,13 +85,11 @@ class Descent:
             is_good = yield from self._try(step, damping, gain)
             is_stale = not is_good and not self._is_differenced
             spent += 1 if is_good else 2
-        mode = self.mode()
-        self._known.append(mode)
-        return mode
+        return self.mode(hits=1)
 
-    def mode(self) -> Mode:
+    def mode(self, hits: int) -> Mode:
         assert self.slopes is not None
-        return Mode(self.run, self._runs.white[self.run], self.slopes)
+        return Mode(self.run, self._runs.white[self.run], self.slopes, hits)
 
     def _try(self, step: Array, damping: float, gain: float) -> Generator[Array, Indices, bool]:
         runs, start, was_differenced = self._runs, self.run, self._is_differenced

@@ -1,7 +1,6 @@
 """Fit a surrogate, sample it and check it, until its draws pass or the runs are spent."""
 
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from obsproj.distributions.estimated import calibrated
 from obsproj.inference.blackbox.check import Check
 from obsproj.inference.blackbox.design import most_doubtful
 from obsproj.inference.blackbox.modes import mode_weights
-from obsproj.inference.blackbox.runs import OutOfRuns, Runs
+from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.sampler import Sampler, WeightedDraws, gaussian_mixture
 from obsproj.inference.blackbox.search import Search
 from obsproj.inference.blackbox.surrogate import (
@@ -18,11 +17,14 @@ from obsproj.inference.blackbox.surrogate import (
     distances_from_posterior,
     edge_of_posterior,
 )
+from obsproj.inference.blackbox.territory import Territory
 
-DRAWS = 20_000
+_DRAWS = 20_000
 _WANTED_EFFECTIVE_DRAWS, _LEAST_EFFECTIVE_DRAWS = 15_000, 2000
 _GROWTH = 0.3  # of the runs near the posterior, per round
-_LEAST_FINAL_CHECKS = 10
+_FINAL_CHECKS_AT_DRAWS, _FINAL_CHECKS_IN_TAILS = 10, 3
+_MOST_RUNS_FOR_QUICK_REFITS = 400
+_MOST_SAMPLER_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,7 @@ class Outcome:
     white: Array
     mode_weights: Array
     objection: str | None
-
-    @property
-    def is_undersampled(self) -> bool:
-        return self.draws.effective_count < _LEAST_EFFECTIVE_DRAWS
+    is_undersampled: bool
 
 
 class Rounds:
@@ -49,107 +48,109 @@ class Rounds:
     def finish(self) -> Outcome:
         """From the first mode to the posterior."""
         search = self._search
-        with suppress(OutOfRuns):
-            search.extend(separate_modes=1)
+        # A surrogate makes the search cheap, but is wasted on a mode that does not fit.
+        while search.fits_poorly and search.needs_more(separate_modes=1):
+            search.start_wave()
         self._calibrate_noise()
-        while True:
-            known = search.leading()
+        outcome = self._refine()
+        while not outcome.objection and self._finds_another_mode(outcome):
             outcome = self._refine()
-            if outcome.objection:
-                return outcome
-            separate_modes = len(outcome.mode_weights)
-            with suppress(OutOfRuns):
-                search.extend(separate_modes)
-            if not self._explains_new_modes(outcome, known):
-                continue
-            if search.is_thorough(separate_modes):
-                return outcome
-            objection = (
-                f"other modes may exist: only {search.hits()} of {search.starts} starts ended in "
-                f"the {separate_modes} found"
-            )
-            return Outcome(**(vars(outcome) | {"objection": objection}))
+        found = len(outcome.mode_weights)
+        if outcome.objection or search.is_thorough(found):
+            return outcome
+        objection = (
+            f"other modes may exist, since only {search.hits} of {search.starts} starts ended in "
+            f"the {found} found"
+        )
+        return replace(outcome, objection=objection)
 
     def _calibrate_noise(self) -> None:
-        """Noise that was estimated from draws is widened along the model's slopes."""
-        runs = self._runs
-        slopes = runs.lift(self._search.leading()[0].slopes)
-        noise = calibrated(runs.observed.noise, slopes.T)
+        """Noise that was estimated from draws gets its held-out error along the model's slopes."""
+        runs, modes = self._runs, self._search.modes
+        noise = calibrated(runs.observed.noise, runs.lift(self._search.leading()[0].slopes).T)
         if noise is not runs.observed.noise:
-            slopes_before = [runs.widen(mode.slopes) for mode in self._search.modes]
+            slopes = [runs.widen(mode.slopes) for mode in modes]
             change = runs.change_noise(noise)
-            for mode, before in zip(self._search.modes, slopes_before, strict=True):
-                mode.slopes = before @ change
-                vars(mode).pop("precision_root", None)
+            pairs = zip(modes, slopes, strict=True)
+            modes[:] = [replace(mode, slopes=before @ change) for mode, before in pairs]
 
-    def _explains_new_modes(self, outcome: Outcome, known: list) -> bool:
-        """Whether the modes found since `known` lie where the sampler and the surrogate agree."""
-        runs = self._runs
-        for mode in self._search.leading():
-            if mode in known:
-                continue
-            predicted = outcome.check.surrogate.log_likelihood(mode.white[None])[0]
-            steps = (outcome.draws.white - mode.white) @ mode.precision_root.T
-            is_sampled = np.square(steps).sum(axis=1).min() < 2 * edge_of_posterior(runs.prior.size)
-            if not is_sampled or abs(predicted - runs.log_likelihoods[mode.run]) > 1:
-                return False
-        return True
+    def _finds_another_mode(self, outcome: Outcome) -> bool:
+        search, surrogate = self._search, outcome.check.surrogate
+        territory = Territory(
+            self._runs, surrogate, self._sampler.proposal, outcome.draws.log_evidence
+        )
+        known, search.shortcut = list(search.modes), territory.attracts
+        while search.needs_more(len(outcome.mode_weights)):
+            search.start_wave()
+            new = [mode for mode in search.leading() if mode not in known]
+            if not all(territory.contains(mode.run) for mode in new):
+                return True
+        return False
 
     def _refine(self) -> Outcome:
-        runs, size = self._runs, self._runs.prior.size
-        modes = self._search.leading()
-        if runs.left > 2 * _LEAST_FINAL_CHECKS:
-            count = min(2 * (size + 1) * min(len(modes), 4), runs.left // 3)
-            runs.run(gaussian_mixture(modes, self._sampler.power**-0.5).sample(count, self._rng))
+        runs, search, size = self._runs, self._search, self._runs.prior.size
+        self._surround_modes()
+        sampler_attempts = 0
         while True:
-            self._surrogate = surrogate = Surrogate(runs, self._surrogate)
-            self._sampler.aim_at(surrogate, modes)
-            draws = self._sampler.adapt(most_refits=6 if len(runs) < 400 else 2)
-            check = Check(runs, surrogate)
-            near = np.sum(distances_from_posterior(runs) < 3)
-            batch = max(2 * size + 6, round(_GROWTH * near))
-            # The last runs are kept for measuring the error of what is returned.
-            batch = min(batch, runs.left - check.missing_checks(False))
-            if batch > size + 1:
-                self._explore(check, draws, batch)
-                objection = check.objection(draws, self._tol)
-                if objection:
-                    continue
+            shortfall = runs.costs[search.leading()[0].run] - runs.costs.min()
+            if shortfall > edge_of_posterior(size) and runs.left > 10 * (size + 2):
+                search.restart_from(int(runs.costs.argmin()))
+            self._surrogate = Surrogate(runs, self._surrogate)
+            self._sampler.aim_at(self._surrogate, search.leading())
+            check = Check(runs, self._surrogate)
+            if not self._explore(check):
+                continue
             outcome = self._confirm(check)
-            if not outcome.objection or runs.left < _LEAST_FINAL_CHECKS or outcome.is_undersampled:
+            sampler_attempts += outcome.is_undersampled
+            is_last = runs.left < _FINAL_CHECKS_AT_DRAWS
+            if not outcome.objection or is_last or sampler_attempts == _MOST_SAMPLER_ATTEMPTS:
                 return outcome
 
-    def _explore(self, check: Check, draws: WeightedDraws, count: int) -> None:
-        at_draws = draws.white[draws.resample(max(round(0.4 * count), 4), self._rng)]
+    def _surround_modes(self) -> None:
+        runs, modes = self._runs, self._search.leading()
+        count = min(2 * (runs.prior.size + 1) * min(len(modes), 4), runs.left // 4)
+        if count:
+            runs.run(gaussian_mixture(modes, self._sampler.power**-0.5).sample(count, self._rng))
+
+    def _explore(self, check: Check) -> bool:
+        """Run one batch. Returns whether it is time for the final check."""
+        runs, sampler = self._runs, self._sampler
+        near = np.sum(distances_from_posterior(runs) < 3)
+        count = max(2 * runs.prior.size + 6, round(_GROWTH * near))
+        # The last runs are kept for measuring the error of what is returned.
+        count = min(count, runs.left - check.missing_checks())
+        if count < 6:
+            return True
+        draws = sampler.adapt(most_refits=6 if len(runs) < _MOST_RUNS_FOR_QUICK_REFITS else 2)
+        at_draws = draws.white[draws.resample(round(0.4 * count), self._rng)]
         at_draws = np.unique(at_draws, axis=0)
-        remaining = max(count - len(at_draws), 1)
-        power = self._sampler.power
-        check.run(at_draws, most_doubtful(check.surrogate, draws, power, remaining, self._rng))
+        check.run(at_draws, self._doubtful(check, draws, count - len(at_draws)))
+        return check.objection(draws, self._tol) is None
 
     def _confirm(self, check: Check) -> Outcome:
         """Make the draws that would be returned, and run the model at some of those very draws."""
-        runs = self._runs
-        self._sampler.adapt(most_refits=15)
-        draws = self._sampler.enlarge(_WANTED_EFFECTIVE_DRAWS)
-        white = draws.white[draws.resample(DRAWS, self._rng)]
-        unused, least = white, _LEAST_FINAL_CHECKS
-        if runs.left > max(check.missing_checks(False), least) + 3:
-            check.run(
-                white[:0], most_doubtful(check.surrogate, draws, self._sampler.power, 3, self._rng)
-            )
-        while runs.left and (count := max(check.missing_checks(self._has_failures(check)), least)):
-            check.run(unused[:count], unused[:0])
-            unused, least = unused[count:], 0
-        objection = check.objection(draws, self._tol) if len(check.at_draws) > 1 else None
-        if not objection and (check.missing_checks(self._has_failures(check)) or least):
-            objection = "too few runs were left to check the draws"
-        if not objection and len(check.in_doubt) == 0:
-            objection = "no runs were left to check the tails"
-        if not objection and draws.effective_count < _LEAST_EFFECTIVE_DRAWS:
-            objection = f"the draws are worth only {draws.effective_count:.0f} independent ones"
-        if not objection and not self._sampler.is_settled:
-            objection = "the sampler was still finding more of the posterior"
-        return Outcome(check, draws, white, mode_weights(check.surrogate, white), objection)
+        runs, sampler = self._runs, self._sampler
+        sampler.adapt(most_refits=15)
+        draws = sampler.enlarge(_WANTED_EFFECTIVE_DRAWS)
+        white = draws.white[draws.resample(_DRAWS, self._rng)]
+        count = max(check.missing_checks(), _FINAL_CHECKS_AT_DRAWS)
+        is_complete = runs.left >= count + _FINAL_CHECKS_IN_TAILS
+        check.run(white[:count], self._doubtful(check, draws, _FINAL_CHECKS_IN_TAILS))
+        check.run(white[count : count + check.missing_checks()], white[:0])  # if any failed
 
-    def _has_failures(self, check: Check) -> bool:
-        return check.failed_share > 0 or check.surrogate.boundary is not None
+        objection = check.objection(draws, self._tol) if len(check.at_draws) > 1 else None
+        if not objection and (check.missing_checks() or not is_complete):
+            objection = "too few runs were left to check the draws"
+        is_undersampled = not objection and (
+            draws.effective_count < _LEAST_EFFECTIVE_DRAWS or not sampler.is_settled
+        )
+        if is_undersampled:
+            objection = (
+                "the sampler may not have covered the posterior, and its draws are worth "
+                f"{draws.effective_count:.0f} independent ones"
+            )
+        weights = mode_weights(check.surrogate, white)
+        return Outcome(check, draws, white, weights, objection, is_undersampled)
+
+    def _doubtful(self, check: Check, draws: WeightedDraws, count: int) -> Array:
+        return most_doubtful(check.surrogate, draws, self._sampler.power, count, self._rng)

@@ -21,10 +21,6 @@ _ROUND_OFF = 1e-13
 _OVERFLOW = 1e100
 
 
-class OutOfRuns(Exception):
-    """No run is left of `max_runs`."""
-
-
 class Observed:
     """The measurement and its noise, in the model's order, less the observations not `kept`."""
 
@@ -131,9 +127,9 @@ class Runs:
 
     def run(self, white: Array) -> Indices:
         """Run the model at each row, as far as the limit allows, and return the runs' numbers."""
-        if self.left == 0:
-            raise OutOfRuns
         white, first = white[: self.left], len(self)
+        if len(white) == 0:
+            return np.empty(0, dtype=np.intp)
         outputs = self._runner.run(self.prior.from_white(white))
         coordinates = [self._absorb(output) for output in outputs]
         residuals = np.full((len(white), len(self._basis)), np.nan)

@@ -101,13 +101,13 @@ class Sampler:
         return draws
 
     @property
-    def _proposal(self) -> Mixture:
+    def proposal(self) -> Mixture:
         if self._fitted is None:
             return self._seeds
         return self._fitted.blend(self._seeds, _SHARE_OF_SEEDS)
 
     def _draw(self, count: int) -> WeightedDraws:
-        proposal = self._proposal
+        proposal = self.proposal
         white = proposal.sample(count, self._rng)
         log_likelihood = self._surrogate.log_likelihood(white)
         return WeightedDraws(white, proposal.log_density(white), log_likelihood)
@@ -117,7 +117,7 @@ class Sampler:
 
     def _walk(self, draws: WeightedDraws) -> tuple[Array, float]:
         """The walkers' trail, and the share of them that got out of the proposal's reach."""
-        rng, proposal = self._rng, self._proposal
+        rng, proposal = self._rng, self.proposal
         log_ratios = self.power * draws.log_posterior - draws.log_proposal
         # With the largest weights clipped, the walkers do not all set out from one draw.
         ceiling = np.sort(log_ratios[np.isfinite(log_ratios)])[-int(np.sqrt(_BATCH)) :][0]

@@ -1,15 +1,18 @@
 """Find the modes. One start finds one mode, so descents go on until the good ones recur."""
 
+from collections.abc import Callable, Generator
+
 import numpy as np
 from scipy.special import chdtrc, ndtri
 from scipy.stats import qmc
 
 from obsproj.base.types import Array, Indices
 from obsproj.inference.blackbox.descent import Descent, Mode
-from obsproj.inference.blackbox.runs import OutOfRuns, Runs
+from obsproj.inference.blackbox.runs import Runs
 
 _WAVE = 4  # descents that share a batch
-_SHARE_OF_RUNS = 0.5
+# No new wave starts past the first share of the runs, and none goes on past the second.
+_SHARE_TO_START, _SHARE_TO_FINISH = 0.55, 0.75
 _NEGLIGIBLE_NATS = 12.0
 _POOR_FIT = 1e-3
 _STARTS_AFTER_A_POOR_FIT = 24
@@ -17,18 +20,30 @@ _MOST_FAILED_STARTS = 64
 
 
 class Search:
-    """`modes` holds where descents ended. Several may lie on one ridge."""
+    """`modes` holds where descents ended. Several may lie on one ridge.
+
+    `shortcut`, if set, tells of a run whether a descent from it would end in the known posterior.
+    """
 
     def __init__(self, runs: Runs, rng: np.random.Generator) -> None:
-        self._runs = runs
+        self._runs, self._spent = runs, 0
         self._sobol = qmc.Sobol(runs.prior.size, seed=rng)
         self._points = np.empty((0, runs.prior.size))
         self.modes: list[Mode] = []
-        self.spent = 0
+        self.shortcut: Callable[[int], bool] | None = None
 
     @property
     def starts(self) -> int:
         return sum(mode.hits for mode in self.modes)
+
+    @property
+    def hits(self) -> int:
+        """The starts that ended in a leading mode."""
+        return sum(mode.hits for mode in self.leading())
+
+    @property
+    def fits_poorly(self) -> bool:
+        return goodness_of_fit(self._runs, self.leading()[0])[2] < _POOR_FIT
 
     def begin(self) -> None:
         """Descend from the prior's median, or from the first draw at which the model runs."""
@@ -36,9 +51,9 @@ class Search:
         runs.run(np.zeros((1, runs.prior.size)))
         while runs.failed.all() and len(runs) < _MOST_FAILED_STARTS and runs.left:
             runs.run(self._draw(_WAVE))
+        self._spent = len(runs)
         if not runs.failed.all():
-            self._descend(np.array([runs.costs.argmin()]), None)
-        self.spent = len(runs)
+            self._descend([Descent(runs, int(runs.costs.argmin()), self._recognise, None)])
 
     def leading(self) -> list[Mode]:
         """The modes that may carry weight, the highest first."""
@@ -49,27 +64,37 @@ class Search:
         deficits = np.minimum(costs - costs[0], masses.max() - masses)
         return [modes[index] for index in np.flatnonzero(deficits < _NEGLIGIBLE_NATS)]
 
-    def hits(self) -> int:
-        return sum(mode.hits for mode in self.leading())
-
-    def extend(self, separate_modes: int) -> None:
-        """Start descents until one more mode as easy to find as the others would be unlikely."""
-        runs = self._runs
-        while self.spent < _SHARE_OF_RUNS * runs.limit and runs.left:
-            is_poor = goodness_of_fit(runs, self.leading()[0])[2] < _POOR_FIT
-            is_suspect = is_poor and self.starts < _STARTS_AFTER_A_POOR_FIT
-            if self.hits() > 4 * separate_modes + 3 and not is_suspect:
-                return
-            # Where most descents end in poor minima, screening the starts finds narrow basins.
-            is_rugged = self.starts > _WAVE and (is_poor or 3 * self.hits() < self.starts)
-            before = len(runs)
-            starts = runs.run(self._draw(4 * _WAVE if is_rugged else _WAVE))
-            starts = starts[np.argsort(runs.costs[starts])[:_WAVE]]
-            self._descend(starts[~runs.failed[starts]], self.leading()[0])
-            self.spent += len(runs) - before
+    def needs_more(self, separate_modes: int) -> bool:
+        """Whether one more mode, as easy to find as the others, could well have been missed."""
+        if self._spent > _SHARE_TO_START * self._runs.limit or self._runs.left < 4 * _WAVE:
+            return False
+        is_suspect = self.fits_poorly and self.starts < _STARTS_AFTER_A_POOR_FIT
+        return is_suspect or self.hits < 4 * separate_modes + 4
 
     def is_thorough(self, separate_modes: int) -> bool:
-        return self.hits() > 2 * separate_modes
+        """The least that is accepted when the runs do not allow all that `needs_more` asks."""
+        is_suspect = self.fits_poorly and self.hits < self.starts < _STARTS_AFTER_A_POOR_FIT
+        return self.hits > 2 * separate_modes + 1 and not is_suspect
+
+    def start_wave(self) -> None:
+        runs = self._runs
+        # Where most descents end in poor minima, screening the starts finds narrow basins.
+        is_rugged = self.starts > _WAVE and (self.fits_poorly or 3 * self.hits < self.starts)
+        starts = runs.run(self._draw(4 * _WAVE if is_rugged else _WAVE))
+        self._spent += len(starts)
+        starts = starts[np.argsort(runs.costs[starts])[:_WAVE]]
+        usable, guess = starts[~runs.failed[starts]], self.leading()[0]
+        self._descend([Descent(runs, start, self._recognise, guess) for start in usable])
+
+    def restart_from(self, run: int) -> None:
+        """Descend from a run that is far better than any mode, which shows that one fell short."""
+        self._descend([Descent(self._runs, run, lambda _: None, None)])
+
+    def _recognise(self, run: int) -> Mode | None:
+        for mode in self.modes:
+            if mode.holds(self._runs, run):
+                return mode
+        return self.leading()[0] if self.shortcut and self.shortcut(run) else None
 
     def _draw(self, count: int) -> Array:
         if len(self._points) < count:
@@ -79,31 +104,36 @@ class Search:
         drawn, self._points = self._points[:count], self._points[count:]
         return drawn
 
-    def _descend(self, starts: Indices, guess: Mode | None) -> None:
-        descents = [Descent(self._runs, start, self.modes, guess) for start in starts]
-        replies: dict = {descent.steps(): None for descent in descents}
-        try:
-            while replies:
-                requests = {}
-                for steps, reply in replies.items():
-                    try:
-                        requests[steps] = steps.send(reply)
-                    except StopIteration:
-                        continue
-                replies = dict(zip(requests, self._run_together([*requests.values()]), strict=True))
-        except OutOfRuns:
-            if not self.modes and descents[0].slopes is not None:
-                self.modes.append(descents[0].mode())
-            raise
+    def _descend(self, descents: list[Descent]) -> None:
+        """Step the descents together, so that their runs share batches."""
+        runs = self._runs
+        walks = {descent: descent.steps() for descent in descents}
+        replies: dict[Descent, Indices | None] = dict.fromkeys(descents)
+        while True:
+            requests = {each: self._advance(walks[each], reply) for each, reply in replies.items()}
+            waiting = {each: points for each, points in requests.items() if points is not None}
+            ends = np.cumsum([0, *map(len, waiting.values())])
+            has_a_jacobian = bool(self.modes) or descents[0].slopes is not None
+            is_past_share = self._spent + ends[-1] > _SHARE_TO_FINISH * runs.limit
+            if not waiting or ends[-1] > runs.left or (is_past_share and has_a_jacobian):
+                break
+            done = runs.run(np.vstack(list(waiting.values())))
+            self._spent += len(done)
+            replies = dict(zip(waiting, np.split(done, ends[1:-1]), strict=True))
+        self.modes += [descent.mode(hits=0) for descent in waiting if descent.slopes is not None]
 
-    def _run_together(self, requests: list[Array]) -> list[Indices]:
-        if not requests:
-            return []
-        ends = np.cumsum([len(points) for points in requests])
-        done = self._runs.run(np.vstack(requests))
-        if len(done) < ends[-1]:
-            raise OutOfRuns
-        return np.split(done, ends[:-1])
+    def _advance(
+        self, steps: Generator[Array, Indices, Mode], reply: Indices | None
+    ) -> Array | None:
+        """The points that a descent wants next, or None once it has ended."""
+        try:
+            return next(steps) if reply is None else steps.send(reply)
+        except StopIteration as end:
+            if end.value in self.modes:
+                end.value.hits += 1
+            else:
+                self.modes.append(end.value)
+            return None
 
 
 def goodness_of_fit(runs: Runs, mode: Mode) -> tuple[float, int, float]:
