@@ -1,12 +1,14 @@
 """Figures of curves, alone or over the published ones."""
 
 from collections.abc import Mapping
+from math import ceil
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from obsproj.paper.plots.floor import STRIP_LABEL, limits_above_round_off, set_log_axis
 from obsproj.paper.plots.layouts import Layout, Panel
 from obsproj.paper.plots.style import new_figure, series_style
 from obsproj.paper.tables import Curves, read_curves
@@ -20,6 +22,7 @@ _QUANTITIES = {
     "entropy": ("entropy error", ":", 0.6),
 }
 _MOST_MARKERS = 25
+_PUBLISHED, _UNCONVERGED = "Published", "includes unconverged solves"
 
 
 def draw(name: str, inputs: Mapping[str, str], **options: Any) -> Figure:
@@ -35,27 +38,38 @@ def draw(name: str, inputs: Mapping[str, str], **options: Any) -> Figure:
     figure = new_figure(layout.height)
     legend: dict[str, Any] = {}
     for index, panel in enumerate(panels):
-        axes = figure.add_subplot(-(-len(panels) // columns), columns, index + 1)
+        axes = figure.add_subplot(ceil(len(panels) / columns), columns, index + 1)
         _draw_panel(axes, panel, curves, unconverged)
         _draw_published(axes, panel, published)
-        if layout.hide_round_off:  # a lossless rank would stretch the axis down to round-off
-            bottom, top = axes.get_ylim()
-            peak = max(np.max(line.get_ydata()) for line in axes.lines)
-            axes.set_ylim(max(bottom, 1e-8 * peak), min(top, 3 * peak) if peak > 0 else top)
+        if panel.log:
+            decades = 8 if layout.hide_round_off else np.inf
+            set_log_axis(axes, *(panel.ylim or limits_above_round_off(axes, decades)))
+            axes.locator_params(axis="x", integer=True)
+        elif panel.ylim:
+            axes.set_ylim(panel.ylim)
         if columns > 2:  # too narrow for a label each
             figure.supxlabel(panel.xlabel, fontsize="medium")
         if columns > 2 or (columns == 1 and index < len(panels) - 1):
             axes.set_xlabel("")
         handles, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
-    wide_labels = max(map(len, legend)) > 16
-    count = 3 if wide_labels else len(legend) if len(legend) <= 6 else 4
-    order = list(legend)
-    if wide_labels:  # a legend fills by columns; this puts each method on a row of its own
-        order = [label for column in range(3) for label in order[column::3]]
-    handles = [legend[label] for label in order]
-    figure.legend(handles, order, loc="outside upper center", ncols=count, columnspacing=1.2)
+    _draw_legend(figure, legend)
     return figure
+
+
+def _draw_legend(figure: Figure, handles: dict[str, Any]) -> None:
+    """The series in their order, and then the entries that explain the drawing."""
+    notes = [label for label in (_PUBLISHED, _UNCONVERGED, STRIP_LABEL) if label in handles]
+    series = [label for label in handles if label not in notes]
+    labels = series + notes
+    if max(map(len, series)) > 16:
+        columns = 3  # each method has three curves, and so a row of its own
+    else:
+        fits_one_row = len(series) + 2 * len(notes) <= 6
+        columns = len(labels) if fits_one_row else 4
+    by_column = [label for column in range(columns) for label in labels[column::columns]]
+    entries = [handles[label] for label in by_column]
+    figure.legend(entries, by_column, loc="outside upper center", ncols=columns, columnspacing=1.2)
 
 
 def _draw_panel(axes: Axes, panel: Panel, curves: Curves, unconverged: Curves) -> None:
@@ -65,20 +79,12 @@ def _draw_panel(axes: Axes, panel: Panel, curves: Curves, unconverged: Curves) -
         for key in keys:
             x, y = curves[key, series]
             text, style = _look(series, methods, key, keys)
-            every = 1 if not style["linestyle"] else -(-len(x) // _MOST_MARKERS)
+            every = ceil(len(x) / _MOST_MARKERS) if style["linestyle"] else 1
             axes.plot(x, y, label=text, markevery=every, **style)
             if (failed := unconverged[key, series][1] > 0).any():
-                flag = "includes unconverged solves"
-                axes.plot(x[failed], y[failed], "o", color="red", mfc="none", ms=11, label=flag)
+                axes.plot(x[failed], y[failed], "ro", mfc="none", ms=11, label=_UNCONVERGED)
     axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel, title=panel.title)
-    axes.set_yscale("log" if panel.log else "linear")
     axes.grid(True)
-    if panel.ylim:
-        axes.set_ylim(panel.ylim)
-    if not panel.log or axes.get_ylim()[1] > 100 * axes.get_ylim()[0]:
-        axes.minorticks_off()
-    if panel.log:
-        axes.locator_params(axis="x", integer=True)
 
 
 def _draw_published(axes: Axes, panel: Panel, published: Curves) -> None:
@@ -89,7 +95,7 @@ def _draw_published(axes: Axes, panel: Panel, published: Curves) -> None:
             colour = series_style(series.split()[0])["color"]
             axes.plot(x, y, color=colour, alpha=0.25, zorder=1.9, **look)
     if published:
-        axes.plot([], [], color="0.8", lw=4, label="Published")
+        axes.plot([], [], color="0.8", lw=4, label=_PUBLISHED)
 
 
 def _look(series: str, all_series: list[str], key: str, keys: list[str]) -> tuple[str, Style]:
