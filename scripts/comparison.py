@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from obsproj.base.archive import save_text
-from obsproj.paper.comparison.grades import check_behaviour, compare_points, grade_of
+from obsproj.paper.comparison.behaviour import check_behaviour
+from obsproj.paper.comparison.grades import compare_points
 from obsproj.paper.comparison.summary import html_page, page, summarise
 from obsproj.paper.pipeline.job import Job
 from obsproj.paper.tables import read_curves, read_rows, write_rows
@@ -20,14 +21,14 @@ def main(job: Job) -> None:
         name, points, checks = f"fig{number:02}", [], []
         if name in tables:
             ours, published = map(read_curves, tables[name])
-            points = list(compare_points(number, ours, published))
-            if grade_of(number) == "qualitative" and not changed[name]:
-                checks = check_behaviour(number, ours)
+            points = list(compare_points(number, ours, published, job.settings["selected"][name]))
+            if not changed[name]:
+                checks = check_behaviour(number, ours, published)
         summary.append(summarise(number, points, checks, changed.get(name, [])))
         all_points += [
             {"figure": number, **vars(point), "agrees": point.agrees} for point in points
         ]
-        all_checks += checks
+        all_checks += [{"figure": number, **c._asdict(), "holds": c.holds} for c in checks]
 
     solvers = read_rows(files.solvers)
     sections = {

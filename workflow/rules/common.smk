@@ -10,6 +10,7 @@ from snakemake.logging import logger
 
 from obsproj.methods.registry import load_method, method_names
 from obsproj.paper.comparison.departures import departures
+from obsproj.paper.comparison.selection import select
 from obsproj.paper.pipeline import provenance, resume
 from obsproj.paper.pipeline.plan import STUDIES, Plan, errors_file
 from obsproj.paper.pipeline.scheduling import Scheduler, Script, rerun_stale_jobs
@@ -139,6 +140,7 @@ def comparison_settings(wildcards):
     return {
         "published": [ROOT / f"resources/published/{table}.csv" for table in PUBLISHED],
         "changed": {table: departures(CONFIG, ROOT, table) for table in PUBLISHED},
+        "selected": {table: select(CONFIG, table) for table in PUBLISHED},
     }
 
 

@@ -1,47 +1,60 @@
-"""The comparison with the paper as one row a figure, and as a page."""
+"""The comparison with the paper as one row per figure, and as a page."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from html import escape
+from math import isnan
 from typing import Any
 
+from obsproj.paper.comparison.behaviour import Check
 from obsproj.paper.comparison.grades import Point, grade_of
 
 Row = Mapping[str, Any]
 
 
 def summarise(
-    number: int, points: Sequence[Point], checks: Sequence[Row], changed: Sequence[str]
+    number: int, points: Sequence[Point], checks: Sequence[Check], changed: Sequence[str]
 ) -> Row:
     """`changed` lists the settings of this figure's study that are not the paper's."""
     grade = grade_of(number)
-    computed = [point for point in points if point.deviation is not None]
-    graded = [point for point in computed if point.grade == grade]
-    worst = max(graded, key=lambda point: point.deviation or 0, default=None)
-    outside = sum(not point.agrees for point in graded)
-    if not points:
-        verdict = "no published values"
-    elif changed:
-        verdict = f"inapplicable: the config changes {', '.join(changed)}"
-    elif not graded:
-        verdict = "inapplicable: the config leaves out every published point"
-    elif outside:
-        verdict = f"DIFFERS at {outside} points"
-    elif len(computed) < len(points):
-        verdict = f"partly inapplicable: the config leaves out {len(points) - len(computed)} points"
-    elif not all(check["holds"] for check in checks):
-        verdict = "DIFFERS in behaviour"
-    else:
-        verdict = "agrees"
+    compared = [point for point in points if point.grade == grade and point.deviation is not None]
+    worst = max(compared, key=lambda point: point.deviation or 0, default=None)
+    counts = Counter(point.grade for point in points)
     return {
         "figure": number,
         "grade": grade,
-        "verdict": verdict,
+        "verdict": _verdict(grade, points, checks, changed),
         "worst_deviation": worst.deviation if worst else "",
         "measure": ("difference" if grade == "exact" else "factor") if worst else "",
         "worst_at": f"{worst.panel}, {worst.series}, {worst.x:g}" if worst else "",
-        "graded_points": len(graded),
-        "undetermined_points": len(computed) - len(graded),
+        "graded_points": sum(point.is_graded for point in points),
+        "undetermined_points": counts["undetermined"],
+        "input_points": counts["input"],
+        "unbounded_points": counts["qualitative"],
+        "checks": len(checks),
     }
+
+
+def _verdict(
+    grade: str, points: Sequence[Point], checks: Sequence[Check], changed: Sequence[str]
+) -> str:
+    if not points:
+        return "no published values"
+    if changed:
+        return f"inapplicable: the config changes {', '.join(changed)}"
+    asked_for = [point for point in points if point.grade != "left out"]
+    if missing := sum(point.ours is None for point in asked_for):
+        return f"DIFFERS: {missing} points are missing"
+    if outside := sum(not point.agrees for point in asked_for):
+        return f"DIFFERS at {outside} points"
+    # A check has no value only if the config leaves out a point that it needs.
+    if not all(check.holds or isnan(check.value) for check in checks):
+        return "DIFFERS in behaviour"
+    if not any(point.grade == grade for point in asked_for):
+        return "inapplicable: the config leaves out every published point"
+    if left_out := len(points) - len(asked_for):
+        return f"partly inapplicable: the config leaves out {left_out} points"
+    return "same behaviour" if grade == "qualitative" else "agrees"
 
 
 def page(tables: Mapping[str, Sequence[Row]], overlays: Sequence[str]) -> str:
