@@ -80,6 +80,12 @@ def test_a_public_name_is_documented(name):
     assert gaps_in_docstring(PUBLIC[name]) == []
 
 
+def test_the_api_reference_lists_every_public_name():
+    page = (Path(__file__).parents[2] / "docs/api.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\.\. auto\w+:: (?:\w+\.)*(\w+)", page, re.MULTILINE)
+    assert sorted(listed) == sorted(name for name in PUBLIC if "." not in name)
+
+
 def test_gaps_are_found():
     def scale(values, factor, offset) -> float:
         """Scale by a factor.
