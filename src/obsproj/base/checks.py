@@ -92,7 +92,7 @@ def as_vector(value: Any, name: str) -> tuple[Array, Labels | None]:
 
 def as_output(value: Any, size: int | None = None, labels: Labels | None = None) -> Array:
     """One output of a model as a new vector, in the order of `labels`. NaN is kept."""
-    output, given = as_vector(value, "forward's output")
+    output, given = as_vector(value if labels else values_of(value), "forward's output")
     order = match(given, labels, "forward's output", "the observations")
     output = np.array(output, ndmin=1) if order is None else output[order]
     if size not in (None, len(output)):
@@ -110,7 +110,7 @@ def as_measurement(
 
     NaN marks a missing observation, and stands for each of the `labels` that `y` lacks.
     """
-    labelled = as_labelled(y)
+    labelled = as_labelled(y if labels else values_of(y))
     array = np.atleast_1d(as_real(labelled, "y", (0, 1, 2)))
     axes = labelled.labels or (None,) * array.ndim
     if array.ndim == 2 and _names_observations(axes[0], axes[1], labels):

@@ -2,15 +2,16 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
+from obsproj.base.label_keys import comparable
+from obsproj.base.label_text import Labels, Numbering, as_labels
 from obsproj.base.types import Indices
-
-Labels = tuple[str, ...]
 
 ABSENT = -1
 
@@ -28,41 +29,35 @@ class Labelled:
 
 
 def as_labelled(value: Any) -> Labelled:
-    """The values and labels of a pandas or xarray object. Anything else has no labels."""
+    """The values and labels of a pandas or xarray object, or of a list of such rows.
+
+    Anything else has no labels.
+    """
     if isinstance(value, Labelled):
         return value
-    if hasattr(value, "dims") and hasattr(value, "coords"):
-        labels = [value.coords[dim].values if dim in value.coords else None for dim in value.dims]
-        return Labelled(value.values, tuple(map(as_labels, labels)), tuple(map(str, value.dims)))
-    if hasattr(value, "axes") and hasattr(value, "iloc"):
-        return Labelled(_pandas_values(value), tuple(map(as_labels, value.axes)))
-    return Labelled(value, ())
+    if _is_list_of_labelled(value):
+        return _stacked([as_labelled(row) for row in value])
+    dims = tuple(map(str, value.dims)) if _is_xarray(value) else None
+    return Labelled(values_of(value), tuple(map(as_labels, _axes_of(value))), dims)
 
 
 def values_of(value: Any) -> Any:
     """The values of `as_labelled`, without the cost of reading the labels."""
-    if isinstance(value, Labelled) or (hasattr(value, "dims") and hasattr(value, "coords")):
+    if isinstance(value, Labelled):
         return value.values
-    if hasattr(value, "axes") and hasattr(value, "iloc"):
+    if _is_xarray(value):
+        if hasattr(value, "data_vars"):
+            raise ValueError("an xarray Dataset holds several arrays; pass one, as dataset[name]")
+        return value.values
+    if _is_pandas(value):
         return _pandas_values(value)
-    return value
+    return as_labelled(value).values if _is_list_of_labelled(value) else value
 
 
 def labels_of(value: Any, axis: int = 0) -> Labels | None:
     """The labels along one axis, if there are any."""
     labels = as_labelled(value).labels
     return labels[axis] if -len(labels) <= axis < len(labels) else None
-
-
-def as_labels(names: Iterable[Any] | None) -> Labels | None:
-    """`names` as text."""
-    if names is None:
-        return None
-    if hasattr(names, "to_numpy"):
-        names = names.to_numpy()
-    if isinstance(names, np.ndarray) and names.dtype.kind == "M":
-        return tuple(np.datetime_as_string(names, unit="auto").tolist())
-    return tuple(name.decode() if isinstance(name, bytes) else str(name) for name in names)
 
 
 def match(
@@ -75,33 +70,35 @@ def match(
 ) -> Indices | None:
     """Where each of the `expected` labels is among the `given` ones, or None if position holds.
 
-    Position holds if either side has no labels, if they have none in common, or if both merely
-    count their rows. With `allow_absent`, an expected label that is not given has the place
-    `ABSENT`. Any other difference is refused. `name` and `reference` say whose labels these are.
+    Position holds if either side has no labels, if they have none in common, or if one merely
+    numbers its rows and the other has different labels. With `allow_absent`, an expected label that
+    is not given has the place `ABSENT`. Any other difference is refused. `name` and `reference` say
+    whose labels these are.
     """
-    if given is None or expected is None or given == expected:
+    if given is None or expected is None or given is expected or given == expected:
         return None
-    given_keys, expected_keys = _keys(given, expected)
-    given_set, expected_set = set(given_keys), set(expected_keys)
-    if given_keys == expected_keys or given_set.isdisjoint(expected_set):
-        return None
-
-    if len(given) != len(expected) and _counts_from(given_keys) == 0:
-        return None  # pandas' own numbering cannot say which rows are absent, so sizes must agree
-
-    unknown = [a for a, key in zip(given, given_keys, strict=True) if key not in expected_set]
-    absent = [a for a, key in zip(expected, expected_keys, strict=True) if key not in given_set]
-    if unknown and len(given) == len(expected):
-        starts = (_counts_from(given_keys), _counts_from(expected_keys))
-        if None not in starts:
+    given_keys, expected_keys = given, expected
+    order = _places(given, expected)
+    if np.count_nonzero(order != ABSENT) < len(given):
+        given_keys, expected_keys = comparable(given, expected)
+        if given_keys == expected_keys:
             return None
-        if 0 in starts:  # pandas numbers rows from 0 unasked, so these may be no labels at all
-            warnings.warn(
-                f"{name} and {reference} are matched by position, since one only numbers its "
-                f"rows, and their labels differ ({_first(unknown)}); check that this is right",
-                stacklevel=3,
+        order = _places(given_keys, expected_keys)
+    if (order == ABSENT).all():
+        return None
+    if len(given) == len(expected) and np.array_equal(np.sort(order), np.arange(len(order))):
+        if isinstance(given, Numbering):
+            _warn(
+                f"{name} has only pandas' default index, and is reordered to match the labels "
+                f"of {reference} ({_first(expected)}); to match by position, pass .to_numpy()"
             )
-            return None
+        return order
+    if _position_holds(given, expected, given_keys, expected_keys, f"{name} and {reference}"):
+        return None
+
+    known = set(expected_keys)
+    unknown = [label for label, key in zip(given, given_keys, strict=True) if key not in known]
+    absent = [expected[place] for place in np.flatnonzero(order == ABSENT)]
     if unknown or (absent and not allow_absent):
         differences = [f"only {name} has {_first(unknown)}"] if unknown else []
         differences += [f"only {reference} has {_first(absent)}"] if absent else []
@@ -109,14 +106,34 @@ def match(
             f"the labels of {name} conflict with those of {reference}: "
             f"{', and '.join(differences)}; correct the labels, or remove them to match by position"
         )
-    for owner, labels in ((name, given), (reference, expected)):
-        if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+    for owner, labels, distinct in ((name, given, set(given_keys)), (reference, expected, known)):
+        if len(distinct) < len(labels):
+            repeated = [label for label, count in Counter(labels).items() if count > 1]
             raise ValueError(
                 f"the labels of {name} differ from those of {reference}, and cannot be aligned "
                 f"since {owner} repeats {_first(repeated)}; make each label unique"
             )
-    places = {key: place for place, key in enumerate(given_keys)}
-    return np.array([places.get(key, ABSENT) for key in expected_keys], dtype=np.intp)
+    return order
+
+
+class Aligner:
+    """Matches one vector after another to `labels`, cheaply while their own stay the same."""
+
+    def __init__(self, labels: Labels | None, name: str, reference: str) -> None:
+        self._labels, self._name, self._reference = labels, name, reference
+        self._last: tuple[Any, Indices | None] | None = None
+
+    def order(self, vector: Any) -> Indices | None:
+        """As `match` gives it, for a vector or a single row or column."""
+        axes = () if self._labels is None else _axes_of(vector)
+        axis = max((axis for axis in axes if axis is not None), key=len, default=None)
+        if axis is None:
+            return None
+        last = self._last  # read once, since threads may share this
+        if last is None or not _same_axis(last[0], axis):
+            last = axis, match(as_labels(axis), self._labels, self._name, self._reference)
+            self._last = last
+        return last[1]
 
 
 def only_counts(labels: Labels) -> bool:
@@ -126,8 +143,85 @@ def only_counts(labels: Labels) -> bool:
 
 def best_labels(*candidates: Labels | None) -> Labels | None:
     """The first of `candidates` that does more than count, or else the first that there is."""
-    present = [labels for labels in candidates if labels is not None]
-    return min(present, key=only_counts, default=None)
+    return min(
+        (labels for labels in candidates if labels is not None), key=only_counts, default=None
+    )
+
+
+def _places(given: Labels, expected: Labels) -> Indices:
+    places = dict(zip(given, range(len(given)), strict=True))
+    return np.fromiter(map(places.get, expected, repeat(ABSENT)), np.intp, len(expected))
+
+
+def _position_holds(
+    given: Labels, expected: Labels, given_keys: Labels, expected_keys: Labels, owners: str
+) -> bool:
+    """For labels that differ: whether those in common may be so only because one side counts."""
+    starts = (_counts_from(given_keys), _counts_from(expected_keys))
+    if len(given) != len(expected):
+        return starts[0] == 0  # a count cannot say which rows are absent, so sizes must agree
+    if None not in starts:
+        return True
+    if 0 not in starts:
+        return False
+    count, other = (given, expected) if starts[0] == 0 else (expected, given)
+    if not (isinstance(count, Numbering) and _increase(other)):
+        _warn(
+            f"{owners} are matched by position, since one only numbers its rows, and the other "
+            f"has different labels ({_first(other)}); check that this is right"
+        )
+    return True
+
+
+def _same_axis(first: Any, second: Any) -> bool:
+    if type(first) is not type(second):
+        return False
+    if isinstance(first, np.ndarray):
+        return np.array_equal(first, second)
+    return bool(first.equals(second) if hasattr(first, "equals") else first == second)
+
+
+def _is_xarray(value: Any) -> bool:
+    return hasattr(value, "dims") and hasattr(value, "coords")
+
+
+def _is_pandas(value: Any) -> bool:
+    return hasattr(value, "iloc") and hasattr(value, "axes")
+
+
+def _is_list_of_labelled(value: Any) -> bool:
+    if not (isinstance(value, list | tuple) and value):
+        return False
+    return all(len(_axes_of(row)) == 1 for row in value)
+
+
+def _axes_of(value: Any) -> Sequence[Any]:
+    """The labels of each axis, as their own library holds them."""
+    if isinstance(value, Labelled):
+        return value.labels
+    if _is_pandas(value):
+        return value.axes
+    if _is_xarray(value):
+        return [_coordinate(value, dim) for dim in value.dims]
+    return ()
+
+
+def _coordinate(array: Any, dim: str) -> Any:
+    if dim not in array.coords:
+        return None
+    # xarray's index of single-precision values has them widened, with digits that nobody wrote.
+    is_indexed = dim in array.xindexes and array.coords[dim].dtype != np.float32
+    return array.get_index(dim) if is_indexed else array.coords[dim].values
+
+
+def _stacked(rows: list[Labelled]) -> Labelled:
+    """Labelled vectors as the rows of a matrix, each in the order of the first."""
+    labels = next((row.labels[0] for row in rows if row.labels[0] is not None), None)
+    values = []
+    for number, row in enumerate(rows):
+        order = match(row.labels[0], labels, f"row {number}", "the first row")
+        values.append(row.values if order is None else row.values[order])
+    return Labelled(values, (None, labels))
 
 
 def _pandas_values(value: Any) -> Any:
@@ -137,28 +231,27 @@ def _pandas_values(value: Any) -> Any:
     return values
 
 
-def _keys(given: Labels, expected: Labels) -> tuple[Labels, Labels]:
-    """The labels as they are compared: 7, 07 and 7.0 are one, unless a side tells them apart."""
-    keys = tuple(map(_as_number, given)), tuple(map(_as_number, expected))
-    merged = len(set(keys[0])) < len(set(given)) or len(set(keys[1])) < len(set(expected))
-    return (given, expected) if merged else keys
-
-
-def _as_number(label: str) -> str:
-    try:
-        return f"{float(label):.15g}"
-    except ValueError:
-        return label.strip()
-
-
 def _counts_from(keys: Labels) -> int | None:
     """0 or 1 if the labels only count the rows from there."""
+    if isinstance(keys, Numbering):
+        return 0
     for start in (0, 1):
         if all(key == str(number) for number, key in enumerate(keys, start)):
             return start
     return None
 
 
-def _first(labels: list[str], most: int = 3) -> str:
+def _increase(labels: Labels) -> bool:
+    try:
+        return bool((np.diff(np.array(labels, dtype=float)) > 0).all())
+    except ValueError:
+        return False
+
+
+def _first(labels: Sequence[str], most: int = 3) -> str:
     more = f" and {len(labels) - most} more" if len(labels) > most else ""
     return ", ".join(map(repr, labels[:most])) + more
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=4)

@@ -1,5 +1,6 @@
 """From a user's draws of the noise to its mean and covariance."""
 
+import re
 import warnings
 from typing import Any
 
@@ -7,13 +8,16 @@ import numpy as np
 
 from obsproj.base.checks import as_real, describe_indices
 from obsproj.base.labels import Labels, as_labelled, labels_of
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Indices
 from obsproj.distributions.covariance.base import Covariance
 from obsproj.distributions.covariance.rearranged import Rearranged
 from obsproj.distributions.estimation.covariance import Estimated
 from obsproj.distributions.estimation.shrinkage import choose_structure
 
 FEWEST_DRAWS = 10
+_DRAW_DIMENSION = re.compile(
+    r"(run|sample|member|draw|reali[sz]ation|ensemble|sim|simulation|mock|repeat)s?", re.IGNORECASE
+)
 # In typical distances from the median. No noise whose variance the draws can show goes so far.
 _WILD = 1e4
 
@@ -23,12 +27,14 @@ def estimate_from_draws(draws: Any) -> tuple[Array, Covariance, Labels | None]:
     labelled = as_labelled(draws)
     values = as_real(labelled, "draws", (1, 2))
     names = labels_of(labelled, 1)
+    if labelled.dims and values.ndim == 2 and _counts_draws(labelled.dims[1], labelled.dims[0]):
+        values, names = values.T, labels_of(labelled, 0)
     values = values.reshape(len(values), -1)
     size = values.shape[1]
 
     finite = np.isfinite(values)
     present = finite.any(axis=0)
-    failed = ~finite[:, present].all(axis=1) | ~present.any()
+    failed = finite.sum(axis=1) < max(present.sum(), 1)
     usable = np.count_nonzero(~failed)
     if usable < FEWEST_DRAWS:
         raise ValueError(
@@ -57,6 +63,12 @@ def estimate_from_draws(draws: Any) -> tuple[Array, Covariance, Labels | None]:
     return mean, Rearranged(estimate, np.flatnonzero(varies), size), names
 
 
+def _counts_draws(dimension: str, other: str) -> bool:
+    """Whether xarray's names of two dimensions show the first to be that of the draws."""
+    drawn = [bool(_DRAW_DIMENSION.fullmatch(name)) for name in (dimension, other)]
+    return drawn[0] > drawn[1] or (not any(drawn) and other.lower().startswith("obs"))
+
+
 def _require_distinct(centred: Array) -> None:
     """A held-out draw that repeats another would make the estimate look better than it is."""
     count = centred.shape[1]
@@ -69,7 +81,7 @@ def _require_distinct(centred: Array) -> None:
         )
 
 
-def _warn_of_wild_values(values: Array, rows: Array) -> None:
+def _warn_of_wild_values(values: Array, rows: Indices) -> None:
     distances = np.abs(values - np.median(values, axis=0))
     typical = np.median(distances, axis=0)
     wild = (distances > _WILD * typical) & (typical > 0)
