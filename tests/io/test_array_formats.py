@@ -70,20 +70,21 @@ def test_arrays_of_anything_but_real_numbers_are_refused(tmp_path, values, compl
 
 
 def test_other_formats_get_a_way_forward(tmp_path):
-    (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file" + bytes(200))
+    (tmp_path / "a.mat").write_bytes(b"# Created by Octave 9\n# name: a\n1 2\n")
     with pytest.raises(ValueError, match="-v7"):
         read_array(tmp_path / "a.mat")
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as workbook:
-        workbook.writestr("xl/workbook.xml", "")
+    with zipfile.ZipFile(tmp_path / "a.ods", "w") as workbook:
+        workbook.writestr("content.xml", "")
     with pytest.raises(ValueError, match="as CSV"):
-        read_array(tmp_path / "a.xlsx")
+        read_array(tmp_path / "a.ods")
 
 
 def test_matrix_market_from_fortran_on_windows(tmp_path):
     (tmp_path / "a.mtx").write_text(
-        BANNER + "% µ\n\n2 2 2\n1 1 1D-3\n2 1 5", "utf-16", None, "\r\n"
+        BANNER + "% µ\n\n2 2 2\n1 1 1D-3\n2 1 1.5-100", "utf-16", None, "\r\n"
     )
-    assert_array_equal(read_array(tmp_path / "a.mtx").toarray(), [[0.001, 5], [5, 0]])
+    expected = [[0.001, 1.5e-100], [1.5e-100, 0]]
+    assert_array_equal(read_array(tmp_path / "a.mtx").toarray(), expected)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +93,12 @@ def test_matrix_market_from_fortran_on_windows(tmp_path):
         (BANNER + "2 2 1\n1 1 1,5\n", "line 3: ','"),
         (BANNER + "2 2 2\n2 1 1\n1 2 1\n", "an entry twice"),
         (BANNER + "2 2 1\n3 1 1\n", "Line 3"),
+        (BANNER + "2 2 2\n1 1 1\n", "cut short"),
+        (BANNER + "2 2 1\n1 1 1 2\n", "1 lines of 4 numbers"),
+        (BANNER + "2 2 1\n1 1 1.5.2\n", "1.5.2"),
+        (BANNER + "2 2 1\n1 1 1.5-2\n", "1.5-2"),
+        (BANNER + f"2 2 {10**13}\n1 1 1\n", "GB of memory"),
+        ("%%MatrixMarket matrix array real symmetric\n3 3\n2\n1\n0\n2\n", "cut short"),
         (BANNER, "size is missing"),
         ("2 2 1\n1 1 1\n", "banner is missing"),
         ("%%MatrixMarket matrix array real general\n200000 200000\n", "structured form"),

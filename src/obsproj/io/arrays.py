@@ -7,7 +7,7 @@ from obsproj.base.labels import Labelled
 from obsproj.base.types import FilePath
 from obsproj.io.covariance import labelled_covariance
 from obsproj.io.formats import dense, read_table
-from obsproj.io.shapes import refuse_gaps, vector_labels
+from obsproj.io.shapes import refuse_gaps, vector_dims, vector_labels
 from obsproj.io.table import Table
 
 
@@ -102,5 +102,5 @@ def read_array(
 def _as_saved(table: Table) -> Labelled:
     if table.is_vector:
         refuse_gaps(table)
-        return Labelled(dense(table).values.ravel(), (vector_labels(table),))
+        return Labelled(dense(table).values.ravel(), (vector_labels(table),), vector_dims(table))
     return (table if hasattr(table.values, "tocsr") else dense(table)).labelled()

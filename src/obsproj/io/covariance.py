@@ -38,7 +38,7 @@ def labelled_covariance(table: Table, size: int | None, labels: Labels | None = 
 def as_covariance_array(table: Table, size: int | None) -> Any:
     """A variance, a vector of them, or a full or sparse matrix. Definiteness is not checked."""
     if table.is_vector:
-        table = dense(table)
+        precision, table = table.values.dtype, dense(table)
         stated = _stated_size(table, size)
         if stated is None:
             return as_vector(table, size)
@@ -46,7 +46,8 @@ def as_covariance_array(table: Table, size: int | None) -> Any:
         matrix = table.values.ravel()[1:].reshape(stated, stated)
         if np.isnan(matrix).any():
             table.require_finite()
-        table = Table(table.source, matrix)
+        # The library judges symmetry and definiteness at the precision of the type.
+        table = Table(table.source, matrix.astype(precision) if precision.kind == "f" else matrix)
     shape = table.values.shape
     if len(shape) != 2 or shape[0] != shape[1] or size not in (None, shape[0]):
         needed = "a square matrix" if size is None else f"{size} × {size}"

@@ -16,8 +16,8 @@ def require_room(shape: tuple[int, ...], source: str) -> None:
     require_memory(shape, source)
 
 
-def require_memory(shape: tuple[int, ...], source: str) -> None:
-    if (needed := 8 * prod(shape)) > physical_memory():
+def require_memory(shape: tuple[int, ...], source: str, bytes_each: int = 8) -> None:
+    if (needed := bytes_each * prod(map(int, shape))) > physical_memory():
         raise ValueError(
             f"{source} holds {' × '.join(map(str, shape))} values ({needed / 1e9:.1f} GB of "
             f"memory), but this machine has {physical_memory() / 1e9:.1f} GB; use fewer samples, "

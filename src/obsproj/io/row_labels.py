@@ -1,9 +1,13 @@
 """Which columns of a table label its rows. The rules are the same for every format."""
 
 import re
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
-from obsproj.base.labels import Labels
+import numpy as np
+
+from obsproj.base.labels import Labels, as_labels
 from obsproj.io.cells import is_damaged_number, is_missing, is_number, is_text, whole_value
 from obsproj.io.columns import folded
 
@@ -19,6 +23,8 @@ _LABELS_IF_WHOLE = re.compile(
     rf"id|#|idx|index|no\.?|nr\.?|({_NUMBERED_THINGS})([ _.-]?({_NUMBERING}))?"
 )
 _MAY_HEAD_VALUES = ("obs", "observation", "no", "real", "sim", "param", "parameter")
+_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?")
+_TIMES_AT_ONCE = 10_000
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|summe:?|mean:?|average:?")
 
 
@@ -106,21 +112,40 @@ def are_serial_numbers(cells: Sequence[str]) -> bool:
     return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
 
 
-def row_labels(columns: dict[int, list[str]]) -> Labels | None:
-    """One label for each row, from the columns of labels at their places in the table."""
-    if len(columns) == 1 and 0 in columns:
-        return tuple(columns[0])
+def warn_of_columns_left_out(titles: list[str], source: str) -> None:
+    """For labels that stand among the values, where a user may not expect any."""
+    warnings.warn(
+        f"{source}: column {', '.join(titles)} is taken as labels, and left out of the values; "
+        "set index to the columns of labels, or column to those of values",
+        stacklevel=2,
+    )
+
+
+def row_labels(leading: list[list[str]], others: list[list[str]]) -> Labels | None:
+    """One label for each row, from the columns of labels in front of the values and the `others`."""
+    if len(leading) == 1 and not others:
+        return _with_standard_times(leading[0])
     # Saving a table again puts a new count in front of the labels that it had.
-    telling = {place: cells for place, cells in columns.items() if not counts_rows(cells)}
-    for place, cells in telling.items():
-        complete = place == 0 or not any(map(is_missing, cells))
-        if complete and len(set(cells)) == len(cells):
-            return tuple(cells)
-    leading = [place for count, place in enumerate(columns) if place == count]
-    if parts := [telling[place] for place in leading if place in telling]:
-        return tuple(map(" ".join, zip(*parts, strict=True)))
-    counts = [cells for place, cells in columns.items() if place not in telling]
+    telling = [cells for cells in leading if not counts_rows(cells)]
+    complete = [cells for cells in others if all(cells) and not counts_rows(cells)]
+    for cells in telling + complete:
+        if len(set(cells)) == len(cells):
+            return _with_standard_times(cells)
+    if telling:
+        return tuple(map(" ".join, zip(*map(_with_standard_times, telling), strict=True)))
+    counts = [cells for cells in leading + others if counts_rows(cells)]
     return tuple(counts[-1]) if counts else None
+
+
+def _with_standard_times(cells: list[str]) -> Labels:
+    """Times spelled as the labels of pandas and xarray are, so that every format agrees."""
+    if not all(map(_TIME.fullmatch, cells)):
+        return tuple(cells)
+    with suppress(ValueError):
+        for start in range(0, len(cells), _TIMES_AT_ONCE):  # in place, since there may be millions
+            part = slice(start, start + _TIMES_AT_ONCE)
+            cells[part] = as_labels(np.array(cells[part], "datetime64")) or ()
+    return tuple(cells)
 
 
 def is_summary(label: str) -> bool:

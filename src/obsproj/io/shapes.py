@@ -30,8 +30,8 @@ def labelled_vector(table: Table, size: int | None, labels: Labels | None = None
     if values.ndim == 0:
         return Labelled(values, ()) if own is None or size != 1 else Labelled(values[None], (own,))
     if places is None:
-        return Labelled(values, (own,), _long_dimension(table))
-    return Labelled(values[places], (labels,), _long_dimension(table))
+        return Labelled(values, (own,), vector_dims(table))
+    return Labelled(values[places], (labels,), vector_dims(table))
 
 
 def labelled_measurements(table: Table, size: int | None, labels: Labels | None = None) -> Labelled:
@@ -77,7 +77,8 @@ def vector_labels(table: Table, expected: Labels | None = None) -> Labels | None
     return labels[int(np.argmax(shape))]
 
 
-def _long_dimension(table: Table) -> tuple[str, ...] | None:
+def vector_dims(table: Table) -> tuple[str, ...] | None:
+    """The name of the axis along a table's one row or column."""
     return (table.dims[int(np.argmax(table.values.shape))],) if table.dims else None
 
 

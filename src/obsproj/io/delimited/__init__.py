@@ -59,10 +59,11 @@ def _read(lines: Lines, options: Options) -> Table:
         layout.separator,
         options.decimal,
     )
-    if 0 in body.labels and is_summary(body.labels[0][-1]):
+    last_label = body.labels[roles.labels[0]][-1] if roles.labels else ""
+    if is_summary(last_label) and roles.labels[0] < max(roles.values) and options.index is None:
         raise ValueError(
-            f"line {body.lines[-1]}: {body.labels[0][-1]!r} looks like a summary of the rows "
-            "above; delete the line, or give it another label if it is data"
+            f"line {body.lines[-1]}: {last_label!r} looks like a summary of the rows "
+            "above; delete the line, or set index to this column if it is data"
         )
     return _table(body, roles, layout, head, lines.source, options)
 
@@ -97,6 +98,8 @@ def _table(
         with_gaps, gap_line = _with_blank_rows(values, body, layout, head)
     elif values.shape != wide.shape:
         with_gaps, gap_line = wide, body.lines[0]
+    leading = [cells for column, cells in body.labels.items() if column < min(columns)]
+    others = [cells for column, cells in body.labels.items() if column > min(columns)]
     return Table(
         source,
         values,
@@ -104,7 +107,7 @@ def _table(
         [column + 1 for column in columns],
         with_gaps,
         gap_line,
-        labels=(row_labels(body.labels), roles.titles(columns) if roles.names else None),
+        labels=(row_labels(leading, others), roles.titles(columns) if roles.names else None),
         label_columns=roles.titles(roles.labels),
     )
 

@@ -17,8 +17,10 @@ def is_header_of_numbers(rows: list[Row]) -> bool:
     if not below:
         return False
     labels = [cells[0] for cells in below]
-    if len(below[0]) == len(names) + 2 and counts_rows(rows[0].cells) and is_text(labels[0]):
-        return len(below) > 1 and len(below[1]) == len(below[0])  # R's header, one name short
+    if len(below) > 1 and len(below[0]) == len(below[1]) == len(names) + 2 and names:
+        # R's header is one name short.
+        same_on_both_axes = labels == rows[0].cells[: len(labels)]
+        return same_on_both_axes or (counts_rows(rows[0].cells) and is_text(labels[0]))
     if names and not is_number(corner) and len(set(names)) == len(names) and all(names):
         same_on_both_axes = len(labels) > 1 and labels == names[: len(labels)]
         if same_on_both_axes or only_heads_labels(corner):

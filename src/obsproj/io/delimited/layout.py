@@ -14,6 +14,7 @@ from obsproj.io.cells import (
 )
 from obsproj.io.delimited.dialect import Row, comment_text, rows_of, split, without_comments
 from obsproj.io.delimited.headers import is_header_of_numbers
+from obsproj.io.row_labels import only_heads_labels
 
 _SAMPLED_CELLS, _FEWEST_SAMPLED_ROWS, _MOST_SAMPLED_CELLS = 5000, 12, 100_000
 
@@ -103,8 +104,9 @@ class _Shape:
     def refuse_damaged_number(self, row: Row) -> None:
         """A first value such as '1.5 mm' must not pass for a header."""
         cells = self.values(row) if len(row.cells) == self.width else [" ".join(row.cells)]
-        for cell in filter(is_damaged_number, cells):
-            raise not_a_number(row.line, cell)
+        filled = [cell for cell in cells if not is_missing(cell)]
+        if filled and all(map(is_damaged_number, filled)) and not only_heads_labels(row.cells[0]):
+            raise not_a_number(row.line, filled[0])
 
 
 def _sample(head: list[str], separator: str | None) -> list[Row]:

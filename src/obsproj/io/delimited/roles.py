@@ -11,7 +11,7 @@ from obsproj.io.delimited.headers import column_names, full_headers, is_prose
 from obsproj.io.delimited.layout import Layout
 from obsproj.io.delimited.lines import Lines
 from obsproj.io.options import Options
-from obsproj.io.row_labels import label_columns, may_be_index
+from obsproj.io.row_labels import label_columns, may_be_index, warn_of_columns_left_out
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,11 @@ def find_roles(lines: Lines, head: list[str], layout: Layout, options: Options) 
     names = column_names(headers, width)
     comments = _full_comments(layout.comments, sample, width)
 
+    # A spreadsheet writes the empty columns to the left of its table too.
+    margin = _empty_columns([*sample, *headers[:1]], width)
     if options.index is None:
-        labels = label_columns(_first_cells(lines, layout, sample, names), names)
+        columns = _first_cells(lines, layout, sample, names)[margin:]
+        labels = [margin + place for place in label_columns(columns, names and names[margin:])]
     else:
         labels = sorted(set(named_columns(options.index, headers + comments, width, source)))
     # A comment may name the columns, but has no say in which of them are read.
@@ -56,8 +59,12 @@ def find_roles(lines: Lines, head: list[str], layout: Layout, options: Options) 
         raise ValueError(f"{source}: index leaves no column of values; name only those of labels")
     roles = Roles(values, labels, names)
     if options.index is None:
-        _warn_of_doubts(roles, sample, source)
+        _warn_of_doubts(roles, sample, margin, source)
     return roles
+
+
+def _empty_columns(rows: list[Row], width: int) -> int:
+    return next((place for place in range(width) if any(row.cells[place] for row in rows)), 0)
 
 
 def _first_cells(
@@ -98,15 +105,16 @@ def _names_in_comment(comments: list[Row], layout: Layout) -> list[str] | None:
     return None
 
 
-def _warn_of_doubts(roles: Roles, sample: list[Row], source: str) -> None:
-    among_values = [column for column in roles.labels if column > roles.values[0]]
-    if among_values and len(roles.values) > 1:
-        listed = ", ".join(str(column + 1) for column in among_values)
-        warnings.warn(f"{source}: text or labels are left out, in column {listed}", stacklevel=2)
-    first_cells = [row.cells[0] for row in sample]
-    if roles.values[0] == 0 and len(roles.values) > 1 and may_be_index(roles.name(0), first_cells):
+def _warn_of_doubts(roles: Roles, sample: list[Row], margin: int, source: str) -> None:
+    first, *others = [column for column in roles.values if column >= margin] or roles.values
+    if not others:
+        return
+    if among_values := [str(column + 1) for column in roles.labels if column > first]:
+        warn_of_columns_left_out(among_values, source)
+    name = roles.name(first)
+    if first == margin and may_be_index(name, [row.cells[first] for row in sample]):
         warnings.warn(
-            f"{source}: the column {roles.name(0)!r} is read as values; set index to "
-            f"{roles.name(0)!r} if it holds labels, or to false if it does not",
+            f"{source}: the column {name!r} is read as values; set index to {name!r} if it holds "
+            "labels, or to false if it does not",
             stacklevel=2,
         )
