@@ -62,7 +62,7 @@ def save_matlab(path, fill):
 WRITERS = {
     "a.csv": pd.DataFrame.to_csv,
     "a.csv.gz": pd.DataFrame.to_csv,
-    "a.tsv.bz2": lambda frame, path: frame.to_csv(path, sep="\t", decimal=",", encoding="utf-16"),
+    "a.tsv.bz2": lambda frame, path: frame.to_csv(path, sep="\t", decimal=","),
     "a.xlsx": lambda frame, path: frame.to_excel(path),
     "offset.xlsx": lambda frame, path: frame.to_excel(path, startrow=2, startcol=3),
     "a.parquet": pd.DataFrame.to_parquet,

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from obsproj.base.labels import Labels, as_labels
-from obsproj.io.cells import is_damaged_number, is_missing, is_number, is_text, whole_value
+from obsproj.io.cells import is_damaged_number, is_number, is_text, whole_value
 from obsproj.io.columns import folded
 
 # What pandas, R and Arrow call an index that had no name, when it is saved or read again.
@@ -122,7 +122,7 @@ def warn_of_columns_left_out(titles: list[str], source: str) -> None:
 
 
 def row_labels(leading: list[list[str]], others: list[list[str]]) -> Labels | None:
-    """One label for each row, from the columns of labels in front of the values and the `others`."""
+    """One label for each row, from the columns in front of the values and the `others`."""
     if len(leading) == 1 and not others:
         return _with_standard_times(leading[0])
     # Saving a table again puts a new count in front of the labels that it had.

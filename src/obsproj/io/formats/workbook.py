@@ -11,8 +11,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
-
 from obsproj.io.cells import is_number
 from obsproj.io.delimited import read_delimited
 from obsproj.io.delimited.dialect import comment_text
@@ -116,7 +114,7 @@ def _write_as_text(rows: list[dict[int, Any]], path: Path, source: str, decimal:
 
 def _as_text(cell: Any, decimal: str) -> str:
     if isinstance(cell, datetime.date):
-        return str(np.datetime_as_string(np.datetime64(cell), unit="auto"))
+        return cell.isoformat()
     if isinstance(cell, float):
         text = repr(cell)
         # With three decimals, it could be taken for a number of thousands.
