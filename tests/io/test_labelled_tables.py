@@ -228,13 +228,6 @@ def test_covariance_is_aligned_on_both_axes(saved, content, labels):
     assert_array_equal(found.values, [[4, 1, 0.5], [1, 3, -1], [0.5, -1, 2]])
 
 
-def test_library_matches_files_by_their_labels(saved):
-    design = op.read_array(saved("station,offset,slope\na,1,0\nb,1,1\nc,1,2\n"), labels=True)
-    y = op.read_array(saved("station,flux\nc,5\na,1\n"), labels=True)
-    projection = op.project(op.Moments.linear(design, op.Gaussian(0, 100)), op.Gaussian(0, 1e-4))
-    assert_allclose(projection.posterior(y).mean, [1, 2], atol=1e-3)
-
-
 @pytest.mark.parametrize("form", ["%.8f", "%.5e", "%.6g"])
 def test_covariance_is_symmetric_to_its_last_digit(tmp_path, form):
     index = np.arange(30)

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from obsproj import read_array
-from obsproj.base.labels import labels_of
+from obsproj.base.labels import labels_of, match
 from obsproj.io.formats import read_table
 
 h5py = pytest.importorskip("h5py")
@@ -218,10 +218,11 @@ def test_netcdf_fill_values_and_scales(tmp_path, version):
 
 @pytest.mark.parametrize("step", ["D", "12h"])
 @pytest.mark.parametrize("name", ["a.nc", "a.parquet", "a.xlsx", "a.csv"])
-def test_dates_are_the_labels_that_pandas_gives(tmp_path, name, step):
+def test_dates_match_those_of_pandas(tmp_path, name, step):
     frame = FRAME.set_axis(pd.date_range("2020-02-28", periods=3, freq=step))
     WRITERS[name](frame, tmp_path / name)
-    assert read_array(tmp_path / name, labels=True).labels[0] == labels_of(frame)
+    dates = read_array(tmp_path / name, labels=True).labels[0]
+    assert_array_equal(match(dates, labels_of(frame[::-1]), "the file", "the frame"), [2, 1, 0])
 
 
 def test_fits_images(tmp_path):

@@ -3,11 +3,8 @@
 import re
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 
-import numpy as np
-
-from obsproj.base.labels import Labels, as_labels
+from obsproj.base.labels import Labels
 from obsproj.io.cells import is_damaged_number, is_number, is_text, whole_value
 from obsproj.io.columns import folded
 
@@ -23,8 +20,6 @@ _LABELS_IF_WHOLE = re.compile(
     rf"id|#|idx|index|no\.?|nr\.?|({_NUMBERED_THINGS})([ _.-]?({_NUMBERING}))?"
 )
 _MAY_HEAD_VALUES = ("obs", "observation", "no", "real", "sim", "param", "parameter")
-_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?")
-_TIMES_AT_ONCE = 10_000
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|summe:?|mean:?|average:?")
 
 
@@ -124,28 +119,17 @@ def warn_of_columns_left_out(titles: list[str], source: str) -> None:
 def row_labels(leading: list[list[str]], others: list[list[str]]) -> Labels | None:
     """One label for each row, from the columns in front of the values and the `others`."""
     if len(leading) == 1 and not others:
-        return _with_standard_times(leading[0])
+        return tuple(leading[0])
     # Saving a table again puts a new count in front of the labels that it had.
     telling = [cells for cells in leading if not counts_rows(cells)]
     complete = [cells for cells in others if all(cells) and not counts_rows(cells)]
     for cells in telling + complete:
         if len(set(cells)) == len(cells):
-            return _with_standard_times(cells)
+            return tuple(cells)
     if telling:
-        return tuple(map(" ".join, zip(*map(_with_standard_times, telling), strict=True)))
+        return tuple(map(" ".join, zip(*telling, strict=True)))
     counts = [cells for cells in leading + others if counts_rows(cells)]
     return tuple(counts[-1]) if counts else None
-
-
-def _with_standard_times(cells: list[str]) -> Labels:
-    """Times spelled as the labels of pandas and xarray are, so that every format agrees."""
-    if not all(map(_TIME.fullmatch, cells)):
-        return tuple(cells)
-    with suppress(ValueError):
-        for start in range(0, len(cells), _TIMES_AT_ONCE):  # in place, since there may be millions
-            part = slice(start, start + _TIMES_AT_ONCE)
-            cells[part] = as_labels(np.array(cells[part], "datetime64")) or ()
-    return tuple(cells)
 
 
 def is_summary(label: str) -> bool:

@@ -114,7 +114,7 @@ def _write_as_text(rows: list[dict[int, Any]], path: Path, source: str, decimal:
 
 def _as_text(cell: Any, decimal: str) -> str:
     if isinstance(cell, datetime.date):
-        return cell.isoformat()
+        return cell.isoformat().removesuffix("T00:00:00")
     if isinstance(cell, float):
         text = repr(cell)
         # With three decimals, it could be taken for a number of thousands.
