@@ -3,7 +3,7 @@ import pytest
 
 import obsproj as op
 from obsproj.distributions.gaussian import gaussian_from_tree
-from obsproj.paper import lockstep
+from obsproj.inference import newton
 from obsproj.paper.map_errors import map_errors, stack_minima
 from obsproj.paper.studies.lognormal import model as lognormal
 from obsproj.paper.studies.lognormal.maps import exponential_maps
@@ -15,7 +15,7 @@ Y = lognormal.measure(MODEL, NOISE, np.random.default_rng(0), 5)["y"]
 
 
 @pytest.mark.parametrize("rank", [None, 12])
-def test_lockstep_finds_what_scipy_does(rank):
+def test_the_study_finds_what_laplace_does(rank):
     projection = rank and op.project(op.Moments.lognormal(MODEL["design"], PRIOR), NOISE, rank)
     minima = exponential_maps(MODEL["design"], PRIOR, NOISE, Y, projection and projection.basis)
     assert minima.converged.all()
@@ -27,7 +27,7 @@ def test_lockstep_finds_what_scipy_does(rank):
 
 def test_unconverged_solves_are_kept_and_counted(monkeypatch):
     full = exponential_maps(MODEL["design"], PRIOR, NOISE, Y)
-    monkeypatch.setattr(lockstep, "_MOST_ITERATIONS", 1)
+    monkeypatch.setattr(newton, "_MOST_ITERATIONS", 1)
     stopped = exponential_maps(MODEL["design"], PRIOR, NOISE, Y)
     status = {"ranks": np.array([1, 2]), "converged": np.array([True, False])}
     curve = map_errors(stack_minima([full]), stack_minima([stopped, full]), status)["map"]
@@ -40,7 +40,7 @@ def test_unconverged_solves_are_kept_and_counted(monkeypatch):
 
 def test_modes_are_counted():
     points, costs = np.array([[1.0], [-1], [-1 + 1e-6], [5]]), np.array([3.0, 1, 1, 0])
-    minima = lockstep.Minima(points, np.ones((4, 1, 1)), costs, np.array([True, True, True, False]))
+    minima = newton.Minima(points, np.ones((4, 1, 1)), costs, np.array([True, True, True, False]))
     assert list(describe_modes(minima).values()) == [3, 1, 2, 2, False, "2.0"]
 
 

@@ -1,39 +1,63 @@
 """The Laplace approximation of a nonlinear model's posterior, full or reduced."""
 
 import warnings
+from collections import defaultdict
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from obsproj.base.checks import as_count, as_measurement
-from obsproj.base.types import Array
+from obsproj.base.checks import as_count, describe_indices
+from obsproj.base.labels import Labels
+from obsproj.base.types import Array, Indices
 from obsproj.distributions.covariance.dense import Dense
-from obsproj.distributions.gaussian import Gaussian, as_prior, sized
-from obsproj.inference.newton import FullMisfit, Misfit, ReducedMisfit, distinct_modes, find_mode
-from obsproj.models.derivatives import (
-    Differentiable,
-    Function,
-    check_supplied_jacobian,
-    differentiate,
-)
-from obsproj.models.runner import run_forward
-from obsproj.projection.full_model import marginal, observed_indices
+from obsproj.distributions.estimated import calibrated
+from obsproj.distributions.gaussian import Gaussian, restricted, root_of
+from obsproj.inference.inputs import Inputs, as_inputs
+from obsproj.inference.maxima import Solve, distinct, find_maxima
+from obsproj.inference.misfit import Misfit, misfit_of
+from obsproj.inference.objective import WhiteModel
+from obsproj.models.derivatives import Differentiable, Function
 from obsproj.projection.projection import Projection
 
 
 class Laplace(Gaussian):
-    """The Gaussian at the highest maximum found.
+    """The Gaussian at the highest maximum of the posterior that `laplace` found.
 
-    `modes` holds every distinct maximum, one a row, the highest first. `derivatives` is
-    "supplied", "autograd" or "finite differences". If `converged` is false, `mean` is the last
-    iterate; where that is no maximum, `cov` is the prior's.
+    Attributes
+    ----------
+    mean : array of shape (q,)
+        The maximum. If `converged` is false, it is only where the search ended.
+    cov : covariance
+        The inverse of the Hessian there. Where the search ended at no maximum, it is the prior's.
+    names : tuple of str, or None
+        The parameters' names.
+    converged : bool
+        Whether `mean` is a maximum, and `cov` describes the posterior around it.
+    modes : array of shape (m, q)
+        Every distinct maximum that was found, one per row, the highest first.
+    derivatives : str
+        "supplied", "autograd" or "finite differences".
+
+    Examples
+    --------
+    >>> import obsproj as op
+    >>> fit = op.laplace(lambda x: 2 * x, op.Gaussian([0], 1), op.Gaussian(0, 1), [5])
+    >>> fit.converged, fit.modes.round(6)
+    (True, array([[2.]]))
     """
 
     def __init__(
-        self, mean: Array, cov: Any, converged: bool, modes: Array, derivatives: str
+        self,
+        mean: Array,
+        cov: Any,
+        converged: bool,
+        modes: Array,
+        derivatives: str,
+        names: Labels | None = None,
     ) -> None:
-        super().__init__(mean, cov)
+        super().__init__(mean, cov, names=names)
         self.converged, self.modes, self.derivatives = converged, modes, derivatives
 
 
@@ -47,80 +71,186 @@ def laplace(
     jacobian: Function | None = None,
     starts: int = 1,
     rng: np.random.Generator | int = 0,
-) -> Laplace:
-    """Maximise the posterior of y = `forward`(x) + noise, given y or its `projection`.
+) -> Any:
+    """Find the most probable parameters of y = `forward`(x) + noise, and a Gaussian around them.
 
-    The first start is the prior mean, and the other `starts` − 1 are drawn from the prior.
-    Warns if a solve does not converge, or if the starts end at different maxima.
+    Parameters
+    ----------
+    forward : callable
+        The model, from q parameters to n outputs. Where it returns NaN, or raises ValueError or
+        ArithmeticError, the search steps back. Any other error is passed on.
+    prior : Gaussian
+        Of the q parameters. `forward` receives them in this order.
+    noise : Gaussian
+        Of the n observations. Those of infinite variance are ignored.
+    y : array of shape (n,) or (k, n)
+        One measurement, or several with one per row, which are solved together and so faster.
+        NaN marks a missing observation. Such a measurement is used unreduced.
+    projection : Projection, optional
+        Use only these combinations of the observations.
+    jacobian : callable, optional
+        From x to the derivatives of `forward`, of shape (n, q). By default they come from
+        ``forward.jacobian``, or else from autograd, or else from finite differences.
+    starts : int
+        The number of searches for each measurement. The first starts at the prior mean, and the
+        others at draws from the prior.
+    rng : numpy.random.Generator or int
+        The source of those draws, or a seed for one.
+
+    Returns
+    -------
+    Laplace, or a list of k of them if `y` holds several measurements
+        A `Gaussian` that also has `converged`, `modes` and `derivatives`.
+
+    Raises
+    ------
+    ValueError
+        If sizes or labels conflict, or if the model is complex, or undefined at the prior mean.
+
+    Warns
+    -----
+    UserWarning
+        If a search does not converge, if the searches end at different maxima, if `jacobian`
+        disagrees with `forward`, or if observations are missing.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import obsproj as op
+    >>> times = np.linspace(0, 4, 50)
+    >>> def forward(x):
+    ...     return x[0] * np.exp(-x[1] * times)
+    >>> prior, noise = op.Gaussian([1, 1], 0.25), op.Gaussian(0, 1e-4)
+    >>> op.laplace(forward, prior, noise, forward([1.5, 0.7])).mean.round(2)
+    array([1.5, 0.7])
+    >>> fits = op.laplace(forward, prior, noise, [forward([1.5, 0.7]), forward([0.8, 1.2])])
+    >>> fits[1].mean.round(2)
+    array([0.8, 1.2])
     """
-    if projection is not None and not isinstance(projection, Projection):
-        raise ValueError("projection must come from obsproj.project or obsproj.Projection.load")
-    prior = as_prior(prior, len(projection._reduced.prior.mean) if projection else None)
-    points = prior.mean[None]
-    size = run_forward(forward, points).shape[1]
-    if as_count(starts, "starts") > 1:
-        points = np.vstack([points, prior.sample(starts - 1, rng)])
-    noise, y = sized(noise, size, "noise"), as_measurement(y, size)
-    model = differentiate(forward, prior, jacobian)
-    check_supplied_jacobian(model, prior, size)
+    fits = fit_all(as_inputs(forward, prior, noise, y, projection, jacobian), starts, rng)
+    return fits[0] if len(fits) == 1 else fits
 
-    misfit: Misfit
-    if np.isnan(y).any():
-        model, misfit = _observed_part(model, noise, y)
-    elif projection is None:
-        misfit = FullMisfit(noise.cov, y - noise.mean)
-    else:
-        misfit = _reduced_misfit(projection.basis, noise, y)
 
-    solves = [find_mode(model, prior, misfit, start) for start in points]
-    groups = distinct_modes(solves)
-    best = groups[0][0] if groups else min(solves, key=lambda solve: solve.cost)
-    if failures := sum(not solve.converged for solve in solves):
-        warnings.warn(
-            f"the MAP solve did not converge from {failures} of {starts} starts; try more "
-            f"starts, or check that the model is smooth (derivatives: {model.source})",
-            stacklevel=2,
+@dataclass(frozen=True)
+class _Outcome:
+    """Of one measurement: a solve from each start, and the distinct maxima among them."""
+
+    model: WhiteModel
+    solves: list[Solve]
+    modes: list[Solve]
+
+
+def fit_all(inputs: Inputs, starts: int, rng: np.random.Generator | int) -> list[Laplace]:
+    """One approximation for each measurement."""
+    prior = inputs.prior
+    white = np.zeros((as_count(starts, "starts"), len(prior.mean)))
+    if starts > 1:
+        white[1:] = root_of(prior).whiten((prior.sample(starts - 1, rng) - prior.mean).T).T
+
+    # Measurements are solved together if they lack the same observations.
+    missing, groups = inputs.missing, defaultdict(list)
+    for row, gaps in enumerate(missing):
+        groups[gaps.tobytes()].append(row)
+    _warn_of_missing(missing)
+    outcomes: dict[int, _Outcome] = {}
+    for rows in groups.values():
+        kept = np.flatnonzero(inputs.wanted & ~missing[rows[0]])
+        is_whole = len(kept) == inputs.observations.size
+        model = Differentiable(
+            inputs.forward, prior, inputs.observations, inputs.jacobian, None if is_whole else kept
         )
-    if len(groups) > 1:
-        warnings.warn(
-            f"the starts disagree: they found {len(groups)} modes, the second "
-            f"{groups[1][0].cost - best.cost:.3g} nat below the first; the result describes the "
-            "first only",
-            stacklevel=2,
-        )
+        if not outcomes:
+            model.check_jacobian(prior.mean)
+        outcomes |= zip(rows, _solve_group(inputs, model, rows, kept, white), strict=True)
+
+    ordered = [outcomes[row] for row in range(len(missing))]
+    _warn_of_failures(ordered)
+    _warn_of_modes(ordered)
+    return [_approximation(outcome, prior) for outcome in ordered]
+
+
+def _solve_group(
+    inputs: Inputs, model: Differentiable, rows: list[int], kept: Indices, starts: Array
+) -> list[_Outcome]:
+    noise, basis = inputs.noise, inputs.basis
+    if len(kept) < inputs.observations.size:
+        lacks_some = len(kept) < inputs.wanted.sum()
+        noise, basis = restricted(noise, kept), None if basis is None or lacks_some else basis[kept]
+    white = WhiteModel(model, inputs.prior.mean, root_of(inputs.prior).root())
+    data = inputs.y[rows][:, kept] - noise.mean
+
+    outcomes = []
+    for row, solves in enumerate(find_maxima(white, _misfit(noise, basis), data, starts)):
+        modes = distinct(solves)
+        if modes and noise.cov.estimated:
+            # Honest error bars depend on the directions in which the model varies at the mode.
+            misfit = _misfit(calibrated(noise, white.jacobian(modes[0].point)), basis)
+            points = np.array([mode.point for mode in modes])
+            (again,) = find_maxima(white, misfit, data[[row]], points)
+            modes = distinct(again)
+            solves = solves if modes else again
+        outcomes.append(_Outcome(white, solves, modes))
+    return outcomes
+
+
+def _misfit(noise: Gaussian, basis: Array | None) -> Misfit:
+    if basis is not None:  # it may have been normalised for another noise than this one
+        reduced = Dense.from_matrix(basis.T @ noise.cov.multiply(basis), "the projected noise")
+        basis = reduced.whiten(basis.T).T
+    return misfit_of(noise.cov, basis)
+
+
+def _approximation(outcome: _Outcome, prior: Gaussian) -> Laplace:
+    white, modes = outcome.model, outcome.modes
+    best = modes[0] if modes else min(outcome.solves, key=lambda solve: solve.cost)
     upper, indefinite = lapack.dpotrf(best.hessian)
-    identity = np.eye(len(upper))
-    cov = prior.cov if indefinite else Dense.from_factor(solve_triangular(upper, identity))
-    modes = np.array([group[0].point for group in groups]).reshape(-1, len(identity))
-    return Laplace(best.point, cov, best.converged, modes, model.source)
+    cov = prior.cov
+    if not indefinite:
+        cov = Dense.from_factor(solve_triangular(upper, white.root.T, trans="T").T)
+    points = white.points(np.reshape([mode.point for mode in modes], (-1, len(upper))))
+    mean = points[0] if modes else white.points(best.point)
+    return Laplace(mean, cov, best.converged, points, white.model.source, prior.names)
 
 
-def _reduced_misfit(basis: Array, noise: Gaussian, y: Array) -> ReducedMisfit:
-    if len(basis) != len(y):
-        raise ValueError(
-            f"projection is for {len(basis)} observations, but the model has {len(y)}; "
-            "fit the projection to this model"
-        )
-    # The basis may have been normalised for another noise than this one.
-    reduced_noise = Dense.from_matrix(basis.T @ noise.cov.multiply(basis), "the projected noise")
-    basis = reduced_noise.whiten(basis.T).T
-    return ReducedMisfit(basis, (y - noise.mean) @ basis)
-
-
-def _observed_part(
-    model: Differentiable, noise: Gaussian, y: Array
-) -> tuple[Differentiable, FullMisfit]:
-    kept = observed_indices(y)
-
-    def curvature(x: Array, weights: Array) -> Array:
-        padded = np.zeros(len(y))
-        padded[kept] = weights
-        return model.curvature(x, padded)
-
-    observed = Differentiable(
-        lambda x: model.function(x)[kept],
-        lambda x: np.asarray(model.jacobian(x))[kept],
-        curvature,
-        model.source,
+def _warn_of_missing(missing: Any) -> None:
+    if not missing.any():
+        return
+    where = describe_indices(missing[0] if len(missing) == 1 else missing)
+    warnings.warn(
+        f"y is missing (NaN) at {where}: marginalised; the result uses the other observations, "
+        "unreduced",
+        stacklevel=4,
     )
-    return observed, FullMisfit(marginal(noise, kept).cov, (y - noise.mean)[kept])
+
+
+def _warn_of_failures(outcomes: list[_Outcome]) -> None:
+    failures = np.array([sum(not solve.converged for solve in each.solves) for each in outcomes])
+    if not failures.any():
+        return
+    model = outcomes[np.argmax(failures)].model.model
+    refusal = "" if model.refusal is None else f". At some points it raised {model.refusal!r}"
+    warnings.warn(
+        f"the MAP solve did not converge from {failures.sum()} of "
+        f"{sum(len(each.solves) for each in outcomes)} starts{_which_rows(failures > 0)}; try more "
+        f"starts or obsproj.infer, or check that the model is smooth and does not round its input "
+        f"or output coarsely (derivatives: {model.source}){refusal}",
+        stacklevel=4,
+    )
+
+
+def _warn_of_modes(outcomes: list[_Outcome]) -> None:
+    several = np.array([len(each.modes) > 1 for each in outcomes])
+    if not several.any():
+        return
+    modes = outcomes[np.argmax(several)].modes
+    which = "" if len(outcomes) == 1 else "for the first of these "
+    warnings.warn(
+        f"the starts disagree{_which_rows(several)}: {which}they found {len(modes)} modes, the "
+        f"second {modes[1].cost - modes[0].cost:.3g} nat below the first; the result describes "
+        "the first only",
+        stacklevel=4,
+    )
+
+
+def _which_rows(rows: Any) -> str:
+    return "" if len(rows) == 1 else f", for the measurements at {describe_indices(rows)}"

@@ -1,163 +1,202 @@
-"""The MAP point and the Hessian there, by SciPy's trust-region Newton method."""
+"""Trust-region Newton on many small problems at once.
 
-from contextlib import suppress
+Solving one problem at a time keeps every matrix product thin and slow; advancing all of them
+together makes the products wide. The rules for the radius are those of SciPy's "trust-exact".
+Each problem is minus a log posterior in white parameters, so costs are in nats, and radii in
+prior standard deviations.
+"""
+
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
-from scipy.optimize import minimize
 
-from obsproj.base.types import Array
-from obsproj.distributions.covariance.base import Covariance
-from obsproj.distributions.gaussian import Gaussian, root_of
-from obsproj.models.derivatives import Differentiable
+from obsproj.base.types import Array, Indices
 
-# Lengths of the Newton step in posterior standard deviations, which makes them free of units.
-_NEARLY_THERE, _CONVERGED, _POLISHED = 1e-2, 1e-4, 1e-7
+# A distance is the length of the Newton step in posterior standard deviations, free of any unit.
+_NEAR, _NEARLY_THERE, _SAME_MODE, _CONVERGED, _POLISHED = 1.0, 0.1, 1e-2, 1e-4, 1e-7
 _MOST_ITERATIONS = 500
-_MOST_POLISHING_STEPS = 10
+_LEAST_GAIN = 0.15
+_LEAST_DECREASE, _MOST_ROUND_OFF = 1e-10, 0.5  # nats
+_MOST_SHIFTS = 30
 
 
-class Misfit(Protocol):
-    def products(self, output: Array, jacobian: Array) -> tuple[Array, Array]:
-        """[e J]ᵀ P [e J] and P e, for the residual e and the precision P of the likelihood."""
+class Objectives(Protocol):
+    """The problems numbered `which`, each at its own row of `points`."""
 
+    def slopes(self, points: Array, which: Indices) -> tuple[Array, Array]:
+        """The costs and their gradients. A point where either is not finite is avoided."""
 
-@dataclass(frozen=True)
-class FullMisfit:
-    """`data` is y − m_E."""
+    def hessians(self, points: Array, which: Indices, precise: bool) -> Array:
+        """Always asked at the points of these problems' latest `slopes`.
 
-    noise: Covariance
-    data: Array
-
-    def products(self, output: Array, jacobian: Array) -> tuple[Array, Array]:
-        residual = output - self.data
-        return self.noise.gram(np.column_stack([residual, jacobian])), self.noise.solve(residual)
-
-
-@dataclass(frozen=True)
-class ReducedMisfit:
-    """`data` is Vᵀ(y − m_E), for a normalised `basis` V."""
-
-    basis: Array
-    data: Array
-
-    def products(self, output: Array, jacobian: Array) -> tuple[Array, Array]:
-        projected = np.column_stack([output, jacobian]).T @ self.basis
-        projected[0] -= self.data
-        return projected @ projected.T, self.basis @ projected[0]
+        Unless they are `precise`, they only steer the search.
+        """
 
 
 @dataclass(frozen=True)
-class Mode:
-    """`cost` is minus the log density up to a constant, and `hessian` is that of the cost."""
+class Minima:
+    """Where each solve ended, one per row, with the Hessian of its cost there."""
 
-    point: Array
-    hessian: Array
-    cost: float
-    converged: bool
-
-
-class _Expansion(NamedTuple):
-    white: Array
-    cost: float
-    gradient: Array
-    hessian: Array
-    step: Array
-    distance: float
+    points: Array
+    hessians: Array
+    costs: Array
+    converged: NDArray[np.bool_]
 
 
-class _Objective:
-    """The cost in white parameters, where the trust region is a ball of prior deviations."""
-
-    def __init__(self, model: Differentiable, prior: Gaussian, misfit: Misfit) -> None:
-        self._model, self._misfit = model, misfit
-        self._mean, self._root = prior.mean, root_of(prior).root()
-        self._identity = np.eye(len(self._mean))
-        self._expansions: dict[bytes, _Expansion] = {}
-
-    def point(self, white: Array) -> Array:
-        return self._mean + self._root @ white
-
-    def expand(self, white: Array) -> _Expansion:
-        key = white.tobytes()
-        if key not in self._expansions:
-            with np.errstate(all="ignore"):
-                self._expansions[key] = self._expand(white.copy())
-        return self._expansions[key]
-
-    def _expand(self, white: Array) -> _Expansion:
-        x, root = self.point(white), self._root
-        # Outside the model's domain an infinite cost makes the trust region shrink.
-        outside = _Expansion(white, np.inf, 0 * white, self._identity, 0 * white, np.inf)
-        output = self._model.function(x)
-        if not np.isfinite(output).all():
-            return outside
-        jacobian = self._model.jacobian(x)
-        if not np.isfinite(jacobian).all():
-            return outside
-        products, weights = self._misfit.products(output, jacobian)
-        cost = 0.5 * float(products[0, 0] + white @ white)
-        gradient = root.T @ products[0, 1:] + white
-        curvature = products[1:, 1:] + self._model.curvature(x, weights)
-        hessian = root.T @ curvature @ root + self._identity
-        if not np.isfinite(cost + np.square(hessian).sum()):
-            return outside
-        _, step, indefinite = lapack.dposv(hessian, -gradient)
-        distance = np.inf if indefinite else float(np.sqrt(abs(gradient @ step)))
-        return _Expansion(white, cost, gradient, hessian, step, distance)
+def minimise_all(objectives: Objectives, starts: Array) -> Minima:
+    """One solve from each row of `starts`."""
+    with np.errstate(all="ignore"):
+        search = _Search(objectives, starts)
+        for _ in range(_MOST_ITERATIONS):
+            which = np.flatnonzero((search.distances > _POLISHED) & ~search.stalled)
+            if not len(which):
+                break
+            search.advance(which)
+        return search.finish()
 
 
-def find_mode(model: Differentiable, prior: Gaussian, misfit: Misfit, start: Array) -> Mode:
-    objective = _Objective(model, prior, misfit)
-    covariance = root_of(prior)
-    best = objective.expand(covariance.whiten(start - prior.mean))
+def distinct_modes(minima: Minima, resolution: float = _SAME_MODE) -> list[list[int]]:
+    """The rows of the converged solves, grouped by the minimum that they found, the lowest first.
 
-    def keep_iterate(white: Array) -> None:
-        nonlocal best
-        best = objective.expand(white)
-        if best.distance < _NEARLY_THERE:
-            raise StopIteration
-
-    if np.isfinite(best.cost) and best.distance >= _NEARLY_THERE:
-        # At a stationary start with no way down, SciPy's subproblem fails: `best` then stands.
-        with suppress(UnboundLocalError), np.errstate(all="ignore"):
-            minimize(
-                lambda white: objective.expand(white).cost,
-                best.white,
-                jac=lambda white: objective.expand(white).gradient,
-                hess=lambda white: objective.expand(white).hessian,
-                method="trust-exact",
-                callback=keep_iterate,
-                options={
-                    "gtol": 0,
-                    "maxiter": _MOST_ITERATIONS,
-                    "initial_trust_radius": np.sqrt(len(start)),
-                },
-            )
-    # The last digits are below the round-off of the cost, so steps are judged by the gradient.
-    for _ in range(_MOST_POLISHING_STEPS):
-        if not _POLISHED < best.distance < 1:
-            break
-        polished = objective.expand(best.white + best.step)
-        if polished.distance >= best.distance:
-            break
-        best = polished
-    hessian = covariance.whiten_adjoint(covariance.whiten_adjoint(best.hessian).T)
-    point = objective.point(best.white)
-    return Mode(point, hessian, best.cost, best.distance < _CONVERGED)
-
-
-def distinct_modes(modes: list[Mode]) -> list[list[Mode]]:
-    """The converged solves, grouped by the maximum that they found, the highest first."""
-    groups: list[list[Mode]] = []
-    for mode in sorted((mode for mode in modes if mode.converged), key=lambda mode: mode.cost):
+    Points within `resolution` posterior standard deviations of each other count as one.
+    """
+    groups: list[list[int]] = []
+    for row in np.argsort(minima.costs, kind="stable"):
+        if not minima.converged[row]:
+            continue
         for group in groups:
-            shift = mode.point - group[0].point
-            if shift @ group[0].hessian @ shift < _NEARLY_THERE**2:
-                group.append(mode)
+            shift = minima.points[row] - minima.points[group[0]]
+            if shift @ minima.hessians[group[0]] @ shift < resolution**2:
+                group.append(int(row))
                 break
         else:
-            groups.append([mode])
+            groups.append([int(row)])
     return groups
+
+
+class _Search:
+    """The state of every solve, one per row."""
+
+    def __init__(self, objectives: Objectives, starts: Array) -> None:
+        count, size = starts.shape
+        self._objectives, self._points = objectives, starts.copy()
+        self._costs, self._gradients = self._slopes(self._points, np.arange(count))
+        self._radii = np.full(count, np.sqrt(size))
+        self._hessians = np.zeros((count, size, size))
+        self._newton, self.distances = np.zeros((count, size)), np.full(count, np.inf)
+        # Only steps to the boundary need the eigenvectors, which then outlast a refused step.
+        self._values, self._vectors = np.empty((count, size)), np.empty((count, size, size))
+        self._decomposed = np.zeros(count, dtype=bool)
+        self._refused = np.zeros(count, dtype=bool)
+        self.stalled = np.isinf(self._costs) | ~self._gradients.any(axis=1)
+        self._renew_hessians(np.flatnonzero(~self.stalled), precise=False)
+
+    def advance(self, which: Indices) -> None:
+        steps, predicted, inside = self._propose(which)
+        costs, gradients = self._slopes(self._points[which] + steps, which)
+        decrease, lengths = self._costs[which] - costs, np.linalg.norm(steps, axis=1)
+        gains = np.nan_to_num(decrease / predicted, nan=-1.0)
+
+        # Near the end the change in the cost is lost in round-off, so steps are judged by the
+        # gradient. Nearer still the Hessian hardly changes, and is kept.
+        before = self.distances[which]
+        newton, after = np.zeros_like(steps), np.full(len(which), np.inf)
+        newton[inside], after[inside] = _newton(self._hessians[which[inside]], gradients[inside])
+        polishing = (before < _NEAR) & (after < before / 4) & (decrease > -_MOST_ROUND_OFF)
+        gains[polishing] = 1
+        accepted = gains > _LEAST_GAIN
+        keeps_hessian = polishing & (before < _NEARLY_THERE)
+
+        self._resize(which, gains, lengths)
+        self._refused[which] = ~accepted
+        self.stalled[which] = ~accepted & ~(predicted > _LEAST_DECREASE)
+        moved, near = which[accepted], which[keeps_hessian]
+        self._points[moved] += steps[accepted]
+        self._costs[moved], self._gradients[moved] = costs[accepted], gradients[accepted]
+        self._newton[near], self.distances[near] = newton[keeps_hessian], after[keeps_hessian]
+        self._renew_hessians(which[accepted & ~keeps_hessian], precise=False)
+
+    def finish(self) -> Minima:
+        if len(refused := np.flatnonzero(self._refused)):
+            self._slopes(self._points[refused], refused)
+        self._renew_hessians(np.flatnonzero(np.isfinite(self._costs)), precise=True)
+        return Minima(self._points, self._hessians, self._costs, self.distances < _CONVERGED)
+
+    def _slopes(self, points: Array, which: Indices) -> tuple[Array, Array]:
+        costs, gradients = self._objectives.slopes(points, which)
+        usable = np.isfinite(costs + np.square(gradients).sum(axis=1))
+        return np.where(usable, costs, np.inf), gradients
+
+    def _renew_hessians(self, which: Indices, precise: bool) -> None:
+        if not len(which):
+            return
+        hessians = self._objectives.hessians(self._points[which], which, precise)
+        # With no curvature to go by, the step is the steepest descent, and nothing converges.
+        hessians[~np.isfinite(np.square(hessians).sum(axis=(1, 2)))] = 0
+        self._hessians[which], self._decomposed[which] = hessians, False
+        self._newton[which], self.distances[which] = _newton(hessians, self._gradients[which])
+
+    def _propose(self, which: Indices) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """The steps, the decrease that the quadratic models predict, and which are Newton's."""
+        steps, predicted = self._newton[which], self.distances[which] ** 2 / 2
+        inside = np.isfinite(predicted) & (np.linalg.norm(steps, axis=1) <= self._radii[which])
+        if len(bounded := which[~inside]):
+            new = bounded[~self._decomposed[bounded]]
+            self._values[new], self._vectors[new] = np.linalg.eigh(self._hessians[new])
+            self._decomposed[new] = True
+            steps[~inside], predicted[~inside] = _bounded_steps(
+                self._values[bounded],
+                self._vectors[bounded],
+                self._gradients[bounded],
+                self._radii[bounded],
+            )
+        return steps, predicted, inside
+
+    def _resize(self, which: Indices, gains: Array, lengths: Array) -> None:
+        radii = self._radii[which]
+        radii[(gains > 0.75) & (lengths > 0.99 * radii)] *= 2
+        radii[gains < 0.25] /= 4
+        # A refused step that still fits would only be tried again.
+        while (fits := (gains <= _LEAST_GAIN) & (radii > lengths) & (lengths > 0)).any():
+            radii[fits] /= 4
+        self._radii[which] = radii
+
+
+def _newton(hessians: Array, gradients: Array) -> tuple[Array, Array]:
+    """The Newton steps and their distances, which are infinite where there is no minimum."""
+    steps, indefinite = np.empty_like(gradients), np.zeros(len(gradients), dtype=bool)
+    for row, hessian in enumerate(hessians):
+        _, steps[row], indefinite[row] = lapack.dposv(hessian, -gradients[row])
+    distances = np.sqrt(np.abs((gradients * steps).sum(axis=1)))
+    return steps, np.where(indefinite | np.isnan(distances), np.inf, distances)
+
+
+def _bounded_steps(
+    values: Array, vectors: Array, gradients: Array, radii: Array
+) -> tuple[Array, Array]:
+    """The minimisers of the quadratic models within the radii, and the decrease that they give.
+
+    Each is the Newton step of a Hessian whose eigenvalues are all raised by the same amount.
+    """
+    rotated = np.einsum("kij,ki->kj", vectors, gradients)
+    # On a ridge the gradient has no part along the way down. A trace of one lets the step leave.
+    trace = np.maximum(1e-12 * np.linalg.norm(rotated, axis=1), 1e-100)
+    on_ridge = (values[:, 0] <= 0) & (np.abs(rotated[:, 0]) < trace)
+    rotated[on_ridge, 0] = trace[on_ridge]
+
+    gaps = values - values[:, :1]
+    lowest = np.maximum((np.abs(rotated) / radii[:, None] - gaps).max(axis=1), values[:, 0])
+    # From below, Newton's method on 1/‖step‖ rises monotonically to the right lowest eigenvalue.
+    for _ in range(_MOST_SHIFTS):
+        raised = gaps + lowest[:, None]
+        steps = -rotated / raised
+        lengths = np.linalg.norm(steps, axis=1)
+        excess = np.maximum(lengths / radii - 1, 0)
+        if not (excess > 1e-9).any():
+            break
+        lowest += excess * lengths**2 / (steps**2 / raised).sum(axis=1)
+    predicted = -(steps * (rotated + 0.5 * values * steps)).sum(axis=1)
+    return np.einsum("kij,kj->ki", vectors, steps), predicted

@@ -1,135 +1,193 @@
 """Derivatives of a forward model: its own if it has them, else autograd's, else differences."""
 
+import copy
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
-from obsproj.base.checks import as_real
-from obsproj.base.types import Array
+from obsproj.base.checks import as_output
+from obsproj.base.labels import Labels, as_labelled
+from obsproj.base.types import Array, Indices
 from obsproj.distributions.gaussian import Gaussian
-from obsproj.models.differences import Steps, best_step, central
+from obsproj.models.differences import Steps, best_step, central, second_differences
+from obsproj.models.outputs import Axis, as_derivative, axis_of
 
 Function = Callable[[Array], Any]
+
+SUPPLIED, AUTOGRAD, DIFFERENCES = "supplied", "autograd", "finite differences"
 
 _AGREEMENT = 1e-3
 
 
-@dataclass(frozen=True)
 class Differentiable:
-    """`curvature(x, weights)` is the Hessian of `weights @ function(x)`."""
+    """A model with its derivatives, on the observations `kept`, or on all if that is None.
 
-    function: Function
-    jacobian: Function
-    curvature: Callable[[Array, Array], Array]
-    source: str
+    `source` says where the derivatives come from. Where those are not finite, as at a kink,
+    differences stand in. `refusal` is the last error with which the model refused a point.
+    """
+
+    def __init__(
+        self,
+        forward: Function,
+        prior: Gaussian,
+        observations: Axis,
+        jacobian: Function | None = None,
+        kept: Indices | None = None,
+    ) -> None:
+        self._forward, self._scales = forward, prior.std
+        self._observations, self._parameters = observations, Axis(len(prior.mean), prior.names)
+        self._kept = slice(None) if kept is None else kept
+        self._steps = Steps(self.function, self._scales)
+        self._supplied = supplied_jacobian(forward, jacobian)
+        self.refusal: Exception | None = None
+        self.source = SUPPLIED
+        if self._supplied is None:
+            self.source = AUTOGRAD if self._is_traceable(prior.mean) else DIFFERENCES
+
+    @property
+    def is_fully_supplied(self) -> bool:
+        return self.source == SUPPLIED and hasattr(self._forward, "curvature")
+
+    def retuned(self) -> Self:
+        """The same model, whose steps will be tuned afresh where they are next needed."""
+        model = copy.copy(self)
+        model._steps = Steps(self.function, self._scales)
+        return model
+
+    def function(self, x: Array) -> Array:
+        """The output, or NaN at a point that the model refuses, so that a solver steps back."""
+        size, labels = self._observations.size, self._observations.labels
+        try:
+            output = self._forward(x.copy())  # models overwrite their input
+        except (ValueError, ArithmeticError) as error:
+            self.refusal = error
+            return np.full(size, np.nan)[self._kept]
+        return as_output(output, size, labels)[self._kept]
+
+    def jacobian(self, x: Array) -> Array:
+        """One row per observation, and one column per parameter."""
+        if self.source != DIFFERENCES and np.isfinite(exact := self._exact_jacobian(x)).all():
+            return exact
+        return central(self.function, x, self._steps.at(x))
+
+    def curvature(self, x: Array, weights: Array) -> Array:
+        """The Hessian of `weights @ function(x)`."""
+        if self.source != DIFFERENCES:
+            exact = self._exact_curvature(x, weights)
+            if np.isfinite(exact).all():
+                return exact
+        return second_differences(self.function, x, weights, self._steps.second_at(x))
+
+    def check_jacobian(self, x: Array) -> None:
+        """Refuse a supplied Jacobian of the wrong shape, and warn of a wrong slope."""
+        if self.source != SUPPLIED:
+            return
+        direction = self._scales * np.cos(1 + np.arange(len(x)))
+        with np.errstate(all="ignore"):
+            supplied = self._exact_jacobian(x) @ direction
+        slope = best_step(self.function, x, direction)
+        mismatch, length = np.linalg.norm(supplied - slope.values), np.linalg.norm(slope.values)
+        if not (slope.error < _AGREEMENT and mismatch > 10 * _AGREEMENT * length):
+            return
+        # Short steps miss a parameter that the model rounds, and a long one then agrees better.
+        ahead, behind = (self.function(x + span * direction) for span in (0.1, -0.1))
+        if not np.linalg.norm(supplied - (ahead - behind) / 0.2) < mismatch / 3:
+            warnings.warn(
+                f"jacobian differs from finite differences of forward by "
+                f"{mismatch / length:.0%} at the prior mean; check it",
+                stacklevel=4,
+            )
+
+    def _exact_jacobian(self, x: Array) -> Array:
+        if self._supplied is None:
+            traced = _traced(_traced_jacobian, self._forward, x)
+            return traced[self._kept] if traced.ndim else traced
+        value = self._supplied(x.copy())
+        return as_derivative(value, "jacobian", self._observations, self._parameters)[self._kept]
+
+    def _exact_curvature(self, x: Array, weights: Array) -> Array:
+        padded = np.zeros(self._observations.size)
+        padded[self._kept] = weights
+        if self.source == AUTOGRAD:
+            return _traced(_traced_curvature, self._forward, x, padded)
+        if hasattr(self._forward, "curvature"):
+            value = self._forward.curvature(x.copy(), padded)
+            return as_derivative(value, "curvature", self._parameters, self._parameters)
+        hessian = central(lambda at: weights @ self._exact_jacobian(at), x, self._steps.at(x))
+        return (hessian + hessian.T) / 2
+
+    def _is_traceable(self, mean: Array) -> bool:
+        """Whether autograd can trace the model. It can also miss a part of it without failing."""
+        # Off the mean, where symmetry could hide a missing term.
+        probe = mean + np.minimum(1e3 * self._steps.at(mean), 0.01 * self._scales)
+        size = self._observations.size
+        traced = _traced(_traced_jacobian, self._forward, probe)
+        if traced.shape != (size, len(mean)):
+            return False
+        if _traced(_traced_curvature, self._forward, probe, np.ones(size)).ndim != 2:
+            return False
+        reference, errors = central(self.function, probe, self._steps.at(probe)), self._steps.errors
+        mismatches = np.linalg.norm(traced[self._kept] - reference, axis=0)
+        allowed = np.minimum(_AGREEMENT + 10 * errors, 0.5) * np.linalg.norm(reference, axis=0)
+        return bool((mismatches <= allowed)[errors < 0.3].all())
 
 
 def differentiate(
-    forward: Function, prior: Gaussian, jacobian: Function | None = None
+    forward: Function,
+    prior: Gaussian,
+    jacobian: Function | None = None,
+    labels: Labels | None = None,
 ) -> Differentiable:
-    """Uses `jacobian`, or the `jacobian` and `curvature` methods of `forward`, where they exist."""
-    function = _guarded(forward, np.size(forward(prior.mean.copy())))
-    steps = Steps(function, prior.std)
+    """Uses `jacobian`, or the `jacobian` and `curvature` methods of `forward`, where they exist.
 
-    def differenced_curvature(slopes: Function, x: Array, weights: Array, step: Array) -> Array:
-        hessian = central(lambda at: weights @ slopes(at), x, step)
-        return (hessian + hessian.T) / 2
+    Labelled outputs are put in the order of `labels`, which by default are the first output's.
+    """
+    observations = axis_of(forward(prior.mean.copy()))
+    observations = replace(observations, labels=labels or observations.labels)
+    return Differentiable(forward, prior, observations, jacobian)
 
+
+def supplied_jacobian(forward: Function, jacobian: Function | None) -> Function | None:
     supplied = getattr(forward, "jacobian", None) if jacobian is None else jacobian
-    if supplied is not None:
-        if not callable(supplied):
-            raise ValueError(f"jacobian is a {type(supplied).__name__}; pass a function of x")
-
-        def slopes(x: Array) -> Array:
-            return np.array(as_real(supplied(x.copy()), "the Jacobian", (1, 2)), ndmin=2)
-
-        def curvature(x: Array, weights: Array) -> Array:
-            if hasattr(forward, "curvature"):
-                return forward.curvature(x.copy(), weights)
-            return differenced_curvature(slopes, x, weights, steps.at(x))
-
-        return Differentiable(function, slopes, curvature, "supplied")
-
-    def differenced(x: Array) -> Array:
-        return central(function, x, steps.at(x))
-
-    def twice_differenced(x: Array, weights: Array) -> Array:
-        step = 10 * steps.at(x)  # round-off is divided by the step twice
-        return differenced_curvature(lambda at: central(function, at, step), x, weights, step)
-
-    # Off the mean, where symmetry could hide a missing term.
-    probe = prior.mean + np.minimum(1e3 * steps.at(prior.mean), 0.01 * prior.std)
-    automatic = _autograd(forward, function)
-    if _agrees(automatic, probe, differenced(probe), steps.errors):
-        return automatic
-    return Differentiable(function, differenced, twice_differenced, "finite differences")
+    if supplied is not None and not callable(supplied):
+        raise ValueError(f"jacobian is a {type(supplied).__name__}; pass a function of x")
+    return supplied
 
 
-def check_supplied_jacobian(model: Differentiable, prior: Gaussian, observations: int) -> None:
-    """Refuses the wrong shape, and warns of a wrong slope along one direction."""
-    if model.source != "supplied":
-        return
-    matrix, expected = model.jacobian(prior.mean), (observations, len(prior.mean))
-    if matrix.shape != expected:
-        raise ValueError(
-            f"jacobian returned shape {matrix.shape}; return {expected}, "
-            "one row an observation and one column a parameter"
-        )
-    direction = prior.std * np.cos(1 + np.arange(expected[1]))
-    _, slope, error = best_step(model.function, prior.mean, direction)
-    mismatch = np.linalg.norm(matrix @ direction - slope)
-    if error < _AGREEMENT and mismatch > 10 * _AGREEMENT * np.linalg.norm(slope):
-        warnings.warn(
-            f"jacobian differs from finite differences of forward by "
-            f"{mismatch / np.linalg.norm(slope):.0%} at the prior mean; check it",
-            stacklevel=3,
-        )
+def _traced(derivative: Callable[..., Any], forward: Function, x: Array, *weights: Array) -> Array:
+    """A `derivative` by autograd, or NaN if that fails.
 
-
-def _guarded(forward: Function, size: int) -> Function:
-    """Copies both ways, since models overwrite their input and reuse their output. A point that
-    the model refuses gives NaN, so that the solver steps back from it."""
-
-    def function(x: Array) -> Array:
-        try:
-            return np.array(forward(x.copy()), dtype=float, ndmin=1)
-        except (ValueError, ArithmeticError):
-            return np.full(size, np.nan)
-
-    return function
-
-
-def _autograd(forward: Function, function: Function) -> Differentiable:
-    import autograd
+    A black box can fail on autograd's arrays in any way. This hides no bug of the model's own,
+    since the model is also run on plain arrays, at `x` or right beside it.
+    """
     import autograd.numpy as anp
+
+    def flat(at: Array) -> Any:
+        output = forward(at)
+        if as_labelled(output).labels:
+            raise TypeError("autograd cannot follow labels")
+        return anp.ravel(output)
+
+    with suppress(Exception), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return np.asarray(derivative(flat, x.copy(), *weights), dtype=float)
+    return np.array(np.nan)
+
+
+def _traced_jacobian(forward: Function, x: Array) -> Any:
     from autograd.differential_operators import make_jvp_reversemode
 
-    def jacobian(x: Array) -> Array:
-        # One pass a parameter, where autograd.jacobian would make one an observation.
-        along = make_jvp_reversemode(forward)(x)
-        return np.column_stack([along(direction) for direction in np.eye(len(x))])
-
-    def curvature(x: Array, weights: Array) -> Array:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Output seems independent")  # a linear model
-            return autograd.hessian(lambda at: anp.sum(weights * forward(at)))(x)
-
-    return Differentiable(function, jacobian, curvature, "autograd")
+    # One pass per parameter, where autograd.jacobian would make one per observation.
+    along = make_jvp_reversemode(forward)(x)
+    return np.column_stack([along(direction) for direction in np.eye(len(x))])
 
 
-def _agrees(automatic: Differentiable, x: Array, reference: Array, errors: Array) -> bool:
-    """Whether autograd can trace the model. It can also miss a part of it without failing."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            traced = np.asarray(automatic.jacobian(x), dtype=float)
-            automatic.curvature(x, np.ones(len(traced)))
-    except Exception:  # a black box can fail on autograd's arrays in any way
-        return False
-    mismatches = np.linalg.norm(traced - reference, axis=0)
-    known = errors < 1e-2
-    allowed = (_AGREEMENT + 10 * errors[known]) * np.linalg.norm(reference, axis=0)[known]
-    return bool((mismatches[known] <= allowed).all())
+def _traced_curvature(forward: Function, x: Array, weights: Array) -> Any:
+    import autograd
+    import autograd.numpy as anp
+
+    return autograd.hessian(lambda at: anp.sum(weights * forward(at)))(x)

@@ -12,7 +12,9 @@ from obsproj.base.types import Array, Tree
 from obsproj.distributions.gaussian import Gaussian, root_of
 from obsproj.inference.adapt import adapt_to
 from obsproj.inference.laplace import laplace
-from obsproj.inference.newton import FullMisfit, find_mode
+from obsproj.inference.maxima import find_maxima
+from obsproj.inference.misfit import misfit_of
+from obsproj.inference.objective import WhiteModel
 from obsproj.models.derivatives import Function, differentiate
 from obsproj.models.runner import run_forward
 
@@ -54,10 +56,11 @@ def assess(
     }
     result = {"spreads": spreads, "converged": mode.converged, "modes": len(mode.modes)}
     if len(mode.modes) > 1:
-        model, misfit = differentiate(forward, prior), FullMisfit(noise.cov, data)
-        first, second = (find_mode(model, prior, misfit, at) for at in mode.modes[:2])
-        covariance = cho_solve(cho_factor(second.hessian), np.eye(len(second.point)))
-        near_second = Gaussian(second.point, covariance).sample(laplace_samples, rng)
+        model = WhiteModel(differentiate(forward, prior), prior.mean, root_of(prior).root())
+        white = root_of(prior).whiten((mode.modes[:2] - prior.mean).T).T
+        ((first, second),) = find_maxima(model, misfit_of(noise.cov), data[None], white)
+        covariance = model.root @ cho_solve(cho_factor(second.hessian), model.root.T)
+        near_second = Gaussian(mode.modes[1], covariance).sample(laplace_samples, rng)
         at_modes = density_errors(mode.modes[:2], adapted)
         gap = second.cost - first.cost
         result["second_mode"] = {

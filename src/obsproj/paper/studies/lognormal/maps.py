@@ -1,69 +1,60 @@
-"""MAP points of the model exp(BX) for many measurements, full or reduced."""
+"""MAP points of the model exp(BX) for many measurements, full or reduced.
+
+The solver and the likelihood are those of `obsproj.laplace`. Only the model is different: it is
+evaluated for all the measurements in one product.
+"""
 
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from obsproj.base.types import Array, Indices
 from obsproj.distributions.gaussian import Gaussian, root_of
-from obsproj.paper.lockstep import Minima, minimise_all
+from obsproj.inference.misfit import Misfit, misfit_of
+from obsproj.inference.newton import Minima, minimise_all
 
-_PROBLEMS_PER_PRODUCT = 32
-
-
-class _Whitening:
-    """Rows of observations to rows with white noise: by a basis, or by the noise's own root."""
-
-    def __init__(self, noise: Gaussian, basis: Array | None) -> None:
-        self._reduced = basis is not None
-        matrix = root_of(noise).root() if basis is None else np.ascontiguousarray(basis)
-        self._matrices: dict[int, np.ndarray] = {8: matrix, 4: matrix.astype(np.float32)}
-
-    def __call__(self, rows: Array, adjoint: bool = False) -> Array:
-        matrix = self._matrices[rows.itemsize]
-        if self._reduced:
-            return rows @ (matrix.T if adjoint else matrix)
-        return solve_triangular(matrix, rows.T, lower=True, trans=adjoint, check_finite=False).T
+_PROBLEMS_PER_PRODUCT = 36
+_DECIMALS_OF_A_POINT = 6
 
 
 class _Posteriors:
     """Minus the log posteriors, in white parameters."""
 
-    def __init__(self, design: Array, prior: Gaussian, whiten: _Whitening, data: Array) -> None:
+    def __init__(self, design: Array, prior: Gaussian, misfit: Misfit, data: Array) -> None:
         self._offset = design @ prior.mean
         self._modes = np.ascontiguousarray((design @ root_of(prior).root()).T)
-        self._pairs = (self._modes[:, None] * self._modes).reshape(-1, len(design))
-        self._whiten, self._data = whiten, whiten(data)
+        self._upper = np.triu_indices(len(self._modes))
+        self._pairs = self._modes[self._upper[0]] * self._modes[self._upper[1]]
+        self._misfit, self._data = misfit, data
         self._fields, self._weights = np.empty((2, *data.shape))
 
     def slopes(self, points: Array, which: Indices) -> tuple[Array, Array]:
         fields = np.exp(self._offset + points @ self._modes)
-        residuals = self._whiten(fields) - self._data[which]
-        weights = fields * self._whiten(residuals, adjoint=True)
+        squares, weights = self._misfit.weigh(fields - self._data[which])
+        weights *= fields
         self._fields[which], self._weights[which] = fields, weights
-        costs = 0.5 * (np.square(residuals).sum(axis=1) + np.square(points).sum(axis=1))
+        costs = 0.5 * (squares + np.square(points).sum(axis=1))
         return costs, weights @ self._modes.T + points
 
     def hessians(self, points: Array, which: Indices, precise: bool) -> Array:
-        size = len(self._modes)
-        curvatures = (self._weights[which] @ self._pairs.T).reshape(-1, size, size)
-        # The rest depends on the point alone, and the solves usually share their start.
-        distinct = which[:1] if (points == points[0]).all() else which
-        return curvatures + np.eye(size) + self._gauss_newton(self._fields[distinct], precise)
+        size, (rows, columns) = len(self._modes), self._upper
+        hessians = np.empty((len(which), size, size))
+        hessians[:, rows, columns] = hessians[:, columns, rows] = (
+            self._weights[which] @ self._pairs.T
+        )
+        # The rest depends on the point alone, and solves share their start, or else their end.
+        _, first, place = np.unique(
+            points.round(_DECIMALS_OF_A_POINT), axis=0, return_index=True, return_inverse=True
+        )
+        gauss_newton = self._gauss_newton(self._fields[which[first]], precise)
+        return hessians + np.eye(size) + gauss_newton[place.ravel()]
 
     def _gauss_newton(self, fields: Array, precise: bool) -> Array:
-        size, observations = self._modes.shape
-        # This product is nearly all the work. Single precision halves it, and only steers.
-        dtype: Any = np.float64 if precise else np.float32
-        modes, fields = self._modes.astype(dtype), fields.astype(dtype)
-        products = np.empty((len(fields), size, size))
-        for start in range(0, len(fields), _PROBLEMS_PER_PRODUCT):
-            batch = slice(start, start + _PROBLEMS_PER_PRODUCT)
-            jacobians = (fields[batch, None] * modes).reshape(-1, observations)
-            white = self._whiten(jacobians).reshape(len(jacobians) // size, size, -1)
-            products[batch] = white @ white.transpose(0, 2, 1)
-        return products
+        # This product is most of the work. Single precision halves it, and only steers.
+        dtype: Any = np.float32 if self._misfit.takes_single and not precise else np.float64
+        modes = self._modes.astype(dtype)
+        batches = np.array_split(fields.astype(dtype), 1 + len(fields) // _PROBLEMS_PER_PRODUCT)
+        return np.concatenate([self._misfit.grams(batch[:, None] * modes) for batch in batches])
 
 
 def exponential_maps(
@@ -74,13 +65,13 @@ def exponential_maps(
     basis: Array | None = None,
     starts: Array | None = None,
 ) -> Minima:
-    """One solve a row of `measurements`, from the prior mean or from that row of `starts`."""
-    covariance = root_of(prior)
-    white = np.zeros((len(measurements), len(prior.mean)))
+    """One solve per row of `measurements`, from the prior mean or from that row of `starts`."""
+    covariance, size = root_of(prior), len(prior.mean)
+    white = np.zeros((len(measurements), size))
     if starts is not None:
         white = covariance.whiten((starts - prior.mean).T).T
-    posteriors = _Posteriors(design, prior, _Whitening(noise, basis), measurements - noise.mean)
-    minima = minimise_all(posteriors, white)
+    misfit = misfit_of(noise.cov, basis)
+    minima = minimise_all(_Posteriors(design, prior, misfit, measurements - noise.mean), white)
     points = prior.mean + covariance.colour(minima.points.T).T
     unwhiten = covariance.whiten_adjoint
     hessians = np.array([unwhiten(unwhiten(hessian).T) for hessian in minima.hessians])

@@ -2,22 +2,20 @@
 
 from typing import Any
 
-from obsproj.inference.newton import Mode, distinct_modes
-from obsproj.paper.lockstep import Minima
+from obsproj.inference.newton import Minima, distinct_modes
 
 
 def describe_modes(minima: Minima) -> dict[str, Any]:
     """The first solve is the one from the prior mean; the others are from random starts."""
-    fields = zip(minima.points, minima.hessians, minima.costs, minima.converged, strict=True)
-    solves = [Mode(*solve) for solve in fields]
-    groups = distinct_modes(solves)
+    groups = distinct_modes(minima)
     best = groups[0] if groups else []
-    from_mean = any(solve is solves[0] for solve in best)
+    from_mean = 0 in best
+    costs = [minima.costs[group[0]] for group in groups]
     return {
-        "random_starts": len(solves) - 1,
+        "random_starts": len(minima.points) - 1,
         "unconverged": sum(~minima.converged),
         "modes": len(groups),
         "starts_at_best": len(best) - from_mean,
         "prior_mean_finds_best": from_mean,
-        "nats_to_second": f"{groups[1][0].cost - best[0].cost:.1f}" if len(groups) > 1 else "",
+        "nats_to_second": f"{costs[1] - costs[0]:.1f}" if len(groups) > 1 else "",
     }

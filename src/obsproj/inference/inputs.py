@@ -1,0 +1,111 @@
+"""The arguments of `laplace` and `adapt`, checked and put in one order of the observations."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from obsproj.base.checks import as_measurement, as_output, describe_indices
+from obsproj.base.labels import Labelled, Labels, as_labelled, best_labels, match
+from obsproj.base.types import Array
+from obsproj.distributions.gaussian import Gaussian, as_prior, informative, sized
+from obsproj.models.derivatives import Function, supplied_jacobian
+from obsproj.models.outputs import Axis, axis_of
+from obsproj.projection.projection import Projection
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`y` has one measurement per row. `wanted` marks the observations of finite variance."""
+
+    forward: Function
+    jacobian: Function | None
+    prior: Gaussian
+    noise: Gaussian
+    observations: Axis
+    wanted: Any
+    y: Array
+    basis: Array | None
+
+    @property
+    def missing(self) -> Any:
+        return np.isnan(self.y) & self.wanted
+
+
+def as_inputs(
+    forward: Function,
+    prior: Gaussian,
+    noise: Gaussian,
+    y: Any,
+    projection: Projection | None,
+    jacobian: Function | None,
+) -> Inputs:
+    if not callable(forward):
+        raise ValueError(f"forward is a {type(forward).__name__}; pass a function of x")
+    if projection is not None and not isinstance(projection, Projection):
+        raise ValueError("projection must come from obsproj.project or obsproj.Projection.load")
+    prior = as_prior(prior) if projection is None else _prior_for(prior, projection)
+    first = forward(prior.mean.copy())
+    observations, output = axis_of(first), as_output(first)
+
+    # An unlabelled model is taken to be in the order of whatever was made for it.
+    projected = getattr(projection, "observation_names", None)
+    labels = best_labels(observations.labels, projected, getattr(noise, "names", None))
+    if labels is None or len(labels) != observations.size:
+        labels = observations.labels or _row_labels(forward, jacobian, prior, observations)
+    observations = replace(observations, labels=labels)
+    noise = sized(noise, observations.size, "noise", labels)
+    rows = np.atleast_2d(_as_measurements(y, observations))
+
+    wanted = np.ones(observations.size, dtype=bool)
+    if (finite := informative(noise)) is not None:
+        wanted = np.isin(np.arange(observations.size), finite)
+    observed = wanted & ~np.isnan(rows)
+    if not observed.any(axis=1).all():
+        where = "" if len(rows) == 1 else f" of row {np.argmin(observed.any(axis=1))}"
+        raise ValueError(f"y is missing (NaN) at every index{where}; pass at least one observation")
+    if (undefined := observed.any(axis=0) & ~np.isfinite(output)).any():
+        raise ValueError(
+            f"at the prior mean, forward's output is NaN or infinite at "
+            f"{describe_indices(undefined)}; correct the model, or mark those observations as "
+            "missing (NaN) in y"
+        )
+    basis = None if projection is None else _aligned_basis(projection, projected, observations)
+    return Inputs(forward, jacobian, prior, noise, observations, wanted, rows, basis)
+
+
+def _prior_for(prior: Gaussian, projection: Projection) -> Gaussian:
+    """The model takes its parameters in the prior's order, with or without a projection."""
+    fitted = projection._reduced.prior
+    prior = as_prior(prior, len(fitted.mean))
+    match(prior.names, fitted.names, "prior", "the projection's parameters")
+    return Gaussian(prior.mean, prior.cov, names=best_labels(prior.names, fitted.names))
+
+
+def _row_labels(
+    forward: Function, jacobian: Function | None, prior: Gaussian, observations: Axis
+) -> Labels | None:
+    """The observations' labels on a supplied Jacobian."""
+    if (supplied := supplied_jacobian(forward, jacobian)) is None:
+        return None
+    matrix = as_labelled(supplied(prior.mean.copy()))
+    is_transposed = matrix.labels and Axis(len(prior.mean), prior.names).lies_along(matrix, 0)
+    labels = matrix.labels[-1 if is_transposed else 0] if matrix.labels else None
+    return labels if labels and len(labels) == observations.size else None
+
+
+def _as_measurements(y: Any, observations: Axis) -> Array:
+    table = as_labelled(y)
+    if table.dims and len(table.dims) == 2 and table.dims[0] == observations.dimension:
+        table = Labelled(table.values.T, table.labels[::-1], table.dims[::-1])
+    return as_measurement(table, observations.size, (1, 2), observations.labels)
+
+
+def _aligned_basis(projection: Projection, names: Labels | None, observations: Axis) -> Array:
+    order = match(names, observations.labels, "projection", "the model's observations")
+    if len(projection.basis) != observations.size:
+        raise ValueError(
+            f"projection is for {len(projection.basis)} observations, but the model has "
+            f"{observations.size}; fit the projection to this model"
+        )
+    return projection.basis if order is None else projection.basis[order]
