@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from obsproj.base.archive import load_tree, save_tree
-from obsproj.moments.moments import moments_to_tree
+from obsproj.moments.storage import moments_to_tree
 from obsproj.paper.pipeline.job import Job
 
 

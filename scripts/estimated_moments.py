@@ -5,7 +5,8 @@ import numpy as np
 from obsproj.base.archive import load_tree, save_tree
 from obsproj.distributions.gaussian import gaussian_from_tree
 from obsproj.moments.estimators import moments_from_runs
-from obsproj.moments.moments import lift_moments, moments_to_tree
+from obsproj.moments.moments import lift_moments
+from obsproj.moments.storage import moments_to_tree
 from obsproj.paper.pipeline.job import Job
 
 

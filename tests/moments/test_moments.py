@@ -74,19 +74,14 @@ def test_sample_moments_are_the_sample_covariances(count):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: op.Moments.from_samples(np.eye(3), np.eye(3)), "too few samples"),
+        (lambda: op.Moments.from_samples([[1, 2]], [[1, 2]]), "only 1 sample"),
         (lambda: op.Moments.from_samples(np.eye(4, 2), np.eye(3)), "x has 4 samples, but a has 3"),
-        (lambda: op.Moments.from_samples(np.ones((4, 1)), np.eye(4)), "constant in column 0"),
-        (lambda: op.Moments.from_samples(np.outer(range(5), [1, 2]), np.eye(5)), "x is singular"),
-        (
-            lambda: op.Moments.from_samples(np.outer([0, 0, 1, -1], [1, 1]), np.eye(4)),
-            "x is singular",
-        ),
+        (lambda: op.Moments.from_samples(np.ones((4, 1)), np.eye(4)), "same in every run"),
         (lambda: op.Moments.linear([[1, np.nan]], PROBLEM.prior), r"design has NaN.*\(0, 1\)"),
         (lambda: op.Moments.linear(DESIGN.T, PROBLEM.prior), "prior has size 2.*7 parameters"),
         (lambda: op.Moments.linear(1j * DESIGN, PROBLEM.prior), "design.*complex"),
         (lambda: op.Moments.monte_carlo(forward, op.Gaussian(0, 1)), "size is unknown"),
-        (lambda: op.Moments.monte_carlo(lambda x: x * np.inf, PROBLEM.prior), "at x = .*infinity"),
+        (lambda: op.Moments.monte_carlo(lambda x: x * np.inf, PROBLEM.prior), "[Aa]t x = .*infinity"),
         (lambda: op.Moments.polynomial_chaos(forward, op.Gaussian(np.zeros(20), 1)), "Monte Carlo"),
         (lambda: op.Moments.lognormal(1e3 * DESIGN, PROBLEM.prior), "overflows"),
     ],

@@ -8,6 +8,7 @@ from scipy.linalg import eigh, subspace_angles
 from scipy.stats import multivariate_normal
 
 import obsproj as op
+from obsproj.moments.moments import plain_sample_moments
 
 METHODS = ["mi", "kld", "ekld", "pca-a", "pca-y", "pca-yn"]
 OPTIMAL = METHODS[:3]
@@ -128,7 +129,9 @@ def test_the_nonlinear_posterior_is_the_best_linear_estimator():
     joint = np.cov(np.hstack([x, a @ basis]).T)
     gain = joint[:3, 3:] @ np.linalg.inv(joint[3:, 3:] + 0.3 * basis.T @ basis)
     mean = x.mean(axis=0) + gain @ basis.T @ (y - a.mean(axis=0) - 0.1)
-    assert_gaussian(projection.posterior(y), (mean, joint[:3, :3] - gain @ joint[3:, :3]))
+    np.testing.assert_allclose(projection.posterior(y).mean, mean, atol=1e-9)
+    plain = op.project(plain_sample_moments(x, a), op.Gaussian(0.1, 0.3), 4)
+    assert_gaussian(plain.posterior(y), (mean, joint[:3, :3] - gain @ joint[3:, :3]))
 
 
 def test_log_likelihood_is_the_density_of_the_reduced_observations():

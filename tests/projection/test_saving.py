@@ -60,7 +60,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2.*upgrade"),
+        ({"format_version": 3}, "format version 3.*upgrade"),
         ({"format": "other"}, "not a saved obsproj projection"),
         ({"signal": np.ones((7, 5))}, "damaged.*signal"),
         ({"basis": np.array([{}])}, "more than arrays"),

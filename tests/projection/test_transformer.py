@@ -58,7 +58,6 @@ def test_pipeline_predicts_as_well_as_all_the_observations():
     [
         ({}, 100, "no noise to estimate.*pass noise"),
         ({}, 4, "too few to estimate the noise"),
-        ({"noise": 1}, 3, "too few samples"),
         ({"method": "kld"}, 100, "use 'ekld' or 'mi'"),
     ],
 )

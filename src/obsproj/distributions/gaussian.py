@@ -13,6 +13,7 @@ from obsproj.base.types import Array, Indices, Tree
 from obsproj.distributions.covariance.base import Covariance, RootedCovariance
 from obsproj.distributions.covariance.convert import labelled_covariance, with_root
 from obsproj.distributions.covariance.diagonal import Diagonal
+from obsproj.distributions.covariance.factored import Factored
 from obsproj.distributions.covariance.restore import covariance_from_tree
 from obsproj.distributions.estimation.draws import estimate_from_draws
 
@@ -243,10 +244,16 @@ def sized(distribution: Any, size: int | None, name: str, labels: Labels | None 
     return Gaussian(distribution.mean, distribution.cov, names=names)
 
 
-def as_prior(distribution: Any, size: int | None = None, labels: Labels | None = None) -> Gaussian:
-    """A sized prior whose covariance has a root, which defines the white parameters."""
-    prior = sized(distribution, size, "prior", labels)
+def sized_prior(prior: Any, size: int | None = None, labels: Labels | None = None) -> Gaussian:
+    """A sized prior of finite variance, in whatever form its covariance has."""
+    prior = sized(prior, size, "prior", labels)
     _require_finite_variances(prior, "prior", "give those parameters a large finite variance")
+    return prior
+
+
+def as_prior(distribution: Any, size: int | None = None, labels: Labels | None = None) -> Gaussian:
+    """A sized prior whose covariance has a triangular root, which defines the white parameters."""
+    prior = sized_prior(distribution, size, labels)
     return Gaussian(prior.mean, with_root(prior.cov), names=prior.names)
 
 
@@ -275,3 +282,20 @@ def gaussian_from_tree(tree: Tree) -> Gaussian:
 
 def root_of(distribution: Gaussian) -> RootedCovariance:
     return distribution._rooted
+
+
+def prior_root(prior: Gaussian) -> Array:
+    """The L for which X = m_X + Lξ. It is square and triangular unless the prior is singular."""
+    return prior.cov.root() if isinstance(prior.cov, Factored) else root_of(prior).root()
+
+
+def root_width(prior: Gaussian) -> int:
+    """The number of white parameters ξ."""
+    return prior.cov.width if isinstance(prior.cov, Factored) else prior.cov.size
+
+
+def white_mean(prior: Gaussian) -> Array:
+    """L⁻¹m_X, or its least-squares counterpart if the prior is singular."""
+    if isinstance(prior.cov, Factored):
+        return np.linalg.lstsq(prior.cov.root(), prior.mean)[0]
+    return root_of(prior).whiten(prior.mean)

@@ -1,1 +1,1 @@
-"""Linear algebra on plain arrays: products, tall SVDs, triangular roots and bases."""
+"""Linear algebra on plain arrays: products, tall SVDs, roots of Gram matrices, and bases."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from obsproj.base.types import Array
-from obsproj.distributions.gaussian import root_of
+from obsproj.distributions.gaussian import white_mean
 from obsproj.linalg.grassmann import minimise_over_subspaces
 from obsproj.methods._kl_criterion import Divergence
 from obsproj.methods.problem import Basis, Problem, nested_bases
@@ -17,7 +17,7 @@ _LINEAR_STOP, _NONLINEAR_STOP = (1e-12, 1e-9), (1e-4, 1e-5)
 
 def descend(problem: Problem, ranks: Sequence[int], y: Array | None) -> list[Basis]:
     """Minimise the KL divergence for the measurement `y`, or its expectation if that is None."""
-    size, signal = problem.moments.parameters, problem.spectrum.signal
+    size, signal = problem.moments.white_parameters, problem.spectrum.signal
     is_linear = bool(np.linalg.norm(signal[:, size:]) <= 1e-10 * np.linalg.norm(signal))
     directions, divergence = _criterion(problem, y, is_linear)
     bases = nested_bases(problem.spectrum.directions, problem, ranks)
@@ -44,12 +44,12 @@ def descend(problem: Problem, ranks: Sequence[int], y: Array | None) -> list[Bas
 def _criterion(problem: Problem, y: Array | None, is_linear: bool) -> tuple[Array, Divergence]:
     moments, noise, spectrum = problem.moments, problem.noise, problem.spectrum
     shift = np.zeros(moments.observations) if y is None else y - noise.mean - moments.mean
-    prior_mean = np.zeros(moments.parameters)
+    prior_mean = np.zeros(moments.white_parameters)
     if not is_linear:  # for a linear model, h_V is the prior mean whatever V is
         shift = shift + moments.mean
-        prior_mean = root_of(moments.prior).whiten(moments.prior.mean)
+        prior_mean = white_mean(moments.prior)
 
-    directions, linear = spectrum.directions, spectrum.signal[:, : moments.parameters]
+    directions, linear = spectrum.directions, spectrum.signal[:, : moments.white_parameters]
     variances = 1 + spectrum.singular_values**2
     # The part of the shift that is pure noise tells nothing of X, yet can move the reduced mean.
     rest = noise.cov.solve(shift)

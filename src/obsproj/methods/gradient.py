@@ -13,4 +13,4 @@ _JACOBIANS = 200
 
 
 def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:
-    return sensitivity_bases(problem, ranks, problem.moments.prior.sample(_JACOBIANS, problem.rng))
+    return sensitivity_bases(problem, ranks, "gradient", draws=_JACOBIANS)

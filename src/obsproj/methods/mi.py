@@ -7,6 +7,7 @@ from obsproj.methods.problem import Basis, Problem, nested_bases
 NESTED = True
 LEADING_DIRECTIONS_SUFFICE = True
 FROM_SPECTRUM = True
+SPECTRUM_SUFFICES = True
 
 
 def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:

@@ -8,7 +8,8 @@ from obsproj.methods.problem import Basis, Problem
 NEEDS_MODEL = True
 NESTED = True
 LEADING_DIRECTIONS_SUFFICE = True
+ONE_COLUMN_PER_PARAMETER = True
 
 
 def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:
-    return sensitivity_bases(problem, ranks, problem.moments.prior.mean[None])
+    return sensitivity_bases(problem, ranks, "moped", draws=None)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from obsproj.base.labels import Labels
 from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.linalg.bases import complete
@@ -15,12 +17,22 @@ from obsproj.moments.spectrum import Spectrum
 
 @dataclass(frozen=True)
 class Problem:
+    """What a method may use. `y` and `forward` are None unless the user gave them.
+
+    `target` holds orthonormal rows that take the white parameters to the targets. The labelled
+    outputs of `forward` go in the order of `output_names`, and `informative` marks those of them
+    that `moments` and `noise` cover, if they do not cover all.
+    """
+
     moments: Moments
     noise: Gaussian
     spectrum: Spectrum
     rng: np.random.Generator
     y: Array | None = None
     forward: Callable[[Array], Any] | None = None
+    target: Array | None = None
+    output_names: Labels | None = None
+    informative: NDArray[np.bool_] | None = None
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,11 @@ A method is a module of this package with a function ``bases(problem, ranks)``. 
     Its columns are those of ``problem.spectrum``, so their signal and loss are known beforehand.
 ``LEADING_DIRECTIONS_SUFFICE = True``
     For rank r it reads only the first r of ``problem.spectrum.directions``, which saves memory.
+``SPECTRUM_SUFFICES = True``
+    Its result does not depend on the observations' coordinates, so cross-validation can refit it
+    in the few that the spectrum has.
+``ONE_COLUMN_PER_PARAMETER = True``
+    It finds at most q columns, which is then its default rank.
 """
 
 import pkgutil
@@ -41,6 +46,8 @@ class Method:
     nested: bool
     from_spectrum: bool
     leading_directions_suffice: bool
+    spectrum_suffices: bool
+    one_column_per_parameter: bool
 
 
 def method_names() -> list[str]:
@@ -72,4 +79,6 @@ def load_method(name: str) -> Method:
         nested=getattr(module, "NESTED", False),
         from_spectrum=getattr(module, "FROM_SPECTRUM", False),
         leading_directions_suffice=getattr(module, "LEADING_DIRECTIONS_SUFFICE", False),
+        spectrum_suffices=getattr(module, "SPECTRUM_SUFFICES", False),
+        one_column_per_parameter=getattr(module, "ONE_COLUMN_PER_PARAMETER", False),
     )

@@ -14,7 +14,8 @@ import numpy as np
 from obsproj.base.types import Array, FilePath
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.moments.chaos import HermiteChaos
-from obsproj.moments.moments import Moments, surrogate_moments
+from obsproj.moments.moments import Moments, plain_sample_moments, surrogate_moments
+from obsproj.moments.simulate import require_room
 
 Settings = Mapping[str, Any]
 
@@ -30,15 +31,16 @@ def estimate_moments(
     store: FilePath | None = None,
 ) -> Moments:
     """Run `forward` as `settings` say, and return moments that know their own error."""
-    seed = settings.get("seed", 0)
+    options = {"rng": settings.get("seed", 0), "executor": executor, "store": store}
     if _is_monte_carlo(settings):
-        return Moments.monte_carlo(forward, prior, settings["samples"], seed)
-    return Moments.polynomial_chaos(forward, prior, settings["degree"])
+        return Moments.monte_carlo(forward, prior, settings["samples"], **options)
+    return Moments.polynomial_chaos(forward, prior, settings["degree"], **options)
 
 
 def run_points(prior: Gaussian, settings: Settings, rng: np.random.Generator) -> Array:
     """All the points at which to run the model, one per row."""
     if _is_monte_carlo(settings):
+        require_room(settings["samples"], len(prior.mean))
         return prior.sample(settings["samples"], rng)
     return HermiteChaos(prior, settings["degree"]).nodes
 
@@ -48,7 +50,7 @@ def moments_from_runs(
 ) -> Moments:
     """The paper's plain estimates from the `outputs` at `run_points`, with no held-out error."""
     if _is_monte_carlo(settings):
-        return Moments.from_samples(points, outputs)
+        return plain_sample_moments(points, outputs)
     return surrogate_moments(HermiteChaos(prior, settings["degree"]).fit(outputs))
 
 

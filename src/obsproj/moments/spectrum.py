@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack, svd
@@ -9,11 +10,17 @@ from scipy.linalg import lapack, svd
 from obsproj.base.types import EPSILON, Array
 from obsproj.distributions.covariance.base import Covariance, RootedCovariance
 from obsproj.distributions.covariance.dense import Dense
+from obsproj.distributions.covariance.diagonal import Diagonal
+from obsproj.linalg.gram_root import gram_root
+from obsproj.linalg.implicit import Matrix, column_blocks
 from obsproj.linalg.products import gram, product
 from obsproj.linalg.tall_svd import multiply, orthonormalise
+from obsproj.moments.information import towards_target
 from obsproj.moments.moments import Moments
 
 _ROUND_OFF = 100 * EPSILON
+# A direction with a larger singular value holds over 0.005 nat, and is kept however it arose.
+_NEVER_ROUND_OFF = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,16 +47,60 @@ class Spectrum:
         return lost / self.information if self.information else lost
 
 
-def decompose(moments: Moments, noise: Covariance, keep: int | None = None) -> Spectrum:
-    """The whole spectrum, with its first `keep` directions."""
-    coordinates, to_directions = _white_coordinates(moments.columns, noise)
+def decompose(
+    moments: Moments, noise: Covariance, keep: int | None = None, target: Array | None = None
+) -> Spectrum:
+    """The whole spectrum, with its first `keep` directions.
+
+    With a white `target`, the directions span the same space, but are ordered by what they say of
+    the target. The singular values then weigh the target against the noise and all else.
+    """
+    frame = _white_frame(moments.columns, noise)
+    left, values, signal = _principal_signal(frame, moments, noise)
+    if target is not None:
+        rotation, values = towards_target(signal, target)
+        left, signal = left @ rotation, rotation.T @ signal
+    return Spectrum(frame.directions(left[:, :keep]), values, signal)
+
+
+def reduce_once(moments: Moments, noise: Covariance, vectors: Array) -> tuple[Spectrum, Array]:
+    """The spectrum, and Vᵀ`vectors` for all its directions V, which are never formed."""
+    frame = _white_frame(moments.columns, noise)
+    left, values, signal = _principal_signal(frame, moments, noise)
+    no_directions = np.empty((moments.observations, 0))
+    return Spectrum(no_directions, values, signal), product(left.T, frame.reduce(vectors))
+
+
+class _Frame(NamedTuple):
+    """A normalised V that loses nothing of some columns: Vᵀcolumns, x ↦ Vx, and y ↦ Vᵀy."""
+
+    coordinates: Array
+    directions: Callable[[Array], Array]
+    reduce: Callable[[Array], Array]
+
+
+def _principal_signal(
+    frame: _Frame, moments: Moments, noise: Covariance
+) -> tuple[Array, Array, Array]:
+    coordinates = frame.coordinates
     if moments.mixing is not None:
         coordinates = product(coordinates, moments.mixing)
     left, values, right = _significant_svd(coordinates)
+    if moments.round_off is not None:
+        kept = values > _round_off_level(moments.round_off, noise, coordinates.shape[1])
+        left, values, right = left[:, kept], values[kept], right[kept]
     # Singular vectors come with arbitrary signs; these depend on neither units nor LAPACK.
     signs = np.sign(right[np.arange(len(right)), np.abs(right).argmax(axis=1)])
-    directions = to_directions((left * signs)[:, :keep])
-    return Spectrum(directions, values, (values * signs)[:, None] * right)
+    return left * signs, values, (values * signs)[:, None] * right
+
+
+def _round_off_level(round_off: Array, noise: Covariance, width: int) -> float:
+    """The largest singular value that errors of this size in each run would give by themselves."""
+    size = len(round_off)
+    errors = round_off * np.random.default_rng(0).choice([-1, 1], size)
+    typical = np.sqrt(abs(noise.gram(errors[:, None]).item()) / size)
+    level = max(2 * typical * (1 + np.sqrt(size / width)), (round_off / noise.scale()).max())
+    return min(level, _NEVER_ROUND_OFF)
 
 
 def _significant_svd(matrix: Array) -> tuple[Array, Array, Array]:
@@ -68,19 +119,40 @@ def _significant_svd(matrix: Array) -> tuple[Array, Array, Array]:
     return left[:, kept], values[kept], right[kept]
 
 
-def _white_coordinates(columns: Array, noise: Covariance) -> tuple[Array, Callable[[Array], Array]]:
-    """Vᵀ`columns` for a normalised V that loses nothing of them, and the product with that V."""
+def _white_frame(columns: Matrix, noise: Covariance) -> _Frame:
+    if not isinstance(columns, np.ndarray):
+        return _implicit_frame(columns, noise)
     if isinstance(noise, RootedCovariance) and len(columns) < 4 * columns.shape[1]:
         # Nearly square: Gram matrices would save nothing over LAPACK.
-        return noise.whiten(columns), noise.whiten_adjoint
+        return _Frame(noise.whiten(columns), noise.whiten_adjoint, noise.whiten)
     if isinstance(noise, Dense):
         # Whitening once is cheaper than a solve for each Gram matrix, and loses fewer digits.
         white, transform, coordinates = orthonormalise(noise.whiten(columns), gram, overwrite=True)
-        return coordinates, lambda x: noise.whiten_adjoint(product(white, product(transform, x)))
+        return _Frame(
+            coordinates,
+            lambda x: noise.whiten_adjoint(product(white, product(transform, x))),
+            lambda y: product(transform.T, product(white.T, noise.whiten(y))),
+        )
     turned, transform, coordinates = orthonormalise(columns, noise.gram, overwrite=False)
 
-    def to_directions(x: Array) -> Array:
+    def directions(x: Array) -> Array:
         coloured = multiply(turned, product(transform, x), overwrite=turned is not columns)
         return noise.solve_in_place(coloured)
 
-    return coordinates, to_directions
+    return _Frame(
+        coordinates, directions, lambda y: product(transform.T, product(turned.T, noise.solve(y)))
+    )
+
+
+def _implicit_frame(design: Matrix, noise: Covariance) -> _Frame:
+    """For a sparse design or an operator, which is never made dense."""
+    precisions = 1 / noise.variances if isinstance(noise, Diagonal) else None
+    root, transform = gram_root(design.T, noise.solve, precisions)
+
+    def directions(x: Array) -> Array:
+        result = np.empty((design.shape[0], x.shape[1]))
+        for block in column_blocks(design, x.shape[1]):
+            result[:, block] = noise.solve_in_place(design @ (transform @ x[:, block]))
+        return result
+
+    return _Frame(root.T, directions, lambda y: transform.T @ (design.T @ noise.solve(y)))

@@ -8,7 +8,8 @@ import numpy as np
 from obsproj.base.archive import load_tree, save_tree
 from obsproj.base.types import FilePath, Tree
 from obsproj.distributions.gaussian import Gaussian, gaussian_from_tree
-from obsproj.moments.moments import Moments, moments_from_tree
+from obsproj.moments.moments import Moments, with_whole_factor
+from obsproj.moments.storage import moments_from_tree
 
 
 def load_noise(path: FilePath) -> Gaussian:
@@ -16,7 +17,7 @@ def load_noise(path: FilePath) -> Gaussian:
 
 
 def load_moments(path: FilePath) -> Moments:
-    return moments_from_tree(load_tree(path))
+    return with_whole_factor(moments_from_tree(load_tree(path)))
 
 
 def save_bases(

@@ -1,56 +1,113 @@
-"""The unreduced Gaussian posterior, with missing observations marginalised."""
+"""The unreduced model and its Gaussian posterior, with missing observations marginalised."""
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from obsproj.base.checks import describe_indices
-from obsproj.base.types import Array, Indices, Tree
-from obsproj.distributions.gaussian import Gaussian, gaussian_from_tree, gaussian_to_tree
-from obsproj.moments.moments import Moments, moments_from_tree, moments_to_tree
-from obsproj.moments.spectrum import decompose
-from obsproj.projection.reduced_model import ReducedModel
+from obsproj.base.labels import Labels, only_counts
+from obsproj.base.types import Array, Indices
+from obsproj.distributions.estimated import calibrated
+from obsproj.distributions.gaussian import Gaussian, informative, restricted
+from obsproj.methods.problem import Problem
+from obsproj.moments.axes import first_of
+from obsproj.moments.chaos import Checks
+from obsproj.moments.ensemble import Runs
+from obsproj.moments.moments import Moments, with_whole_factor
+from obsproj.moments.spectrum import decompose, reduce_once
+from obsproj.projection.cross_validation import CrossValidation
+from obsproj.projection.reduced_model import ReducedModel, reduced_model
+from obsproj.projection.validation import ChaosValidation, Validation, with_measured_error
+
+# The range of signal-to-noise ratios that a wide design's n × n root resolves.
+_RESOLVED_RANGE = 1e9
+_MOST_PARAMETERS_MADE_DENSE = 6000
 
 
 @dataclass(frozen=True)
 class FullModel:
+    """Moments and noise, in the same order of observations."""
+
     moments: Moments
     noise: Gaussian
 
-    def posterior(self, y: Array) -> Gaussian:
+    @cached_property
+    def informative(self) -> Indices | None:
+        """The observations of finite variance, or None if all are."""
+        return informative(self.noise)
+
+    def on(self, kept: Indices | None) -> tuple[Moments, Gaussian]:
+        """The moments and the noise to compute with, for the observations `kept`, or for all."""
         moments, noise = self.moments, self.noise
-        if np.isnan(y).any():
-            kept = observed_indices(y)
-            moments, noise, y = moments.restrict(kept), marginal(noise, kept), y[kept]
+        if kept is not None:
+            moments, noise = moments.restrict(kept), restricted(noise, kept)
+        noise = calibrated(noise, moments.factor) if noise.cov.estimated else noise
+        return _resolved(moments, noise), noise
+
+    def posterior(self, y: Array) -> Gaussian:
+        kept = self.informative
+        if np.isnan(y if kept is None else y[kept]).any():
+            kept = observed_indices(y, kept, self.moments.observation_names or self.noise.names)
+        moments, noise = self.on(kept)
+        innovation = (y if kept is None else y[kept]) - moments.mean - noise.mean
+
         # The directions of the spectrum are sufficient, so conditioning on them loses nothing.
-        spectrum = decompose(moments, noise.cov)
-        innovation = (y - moments.mean - noise.mean) @ spectrum.directions
-        return ReducedModel(moments.prior, spectrum.signal).posterior(innovation)
-
-    def to_tree(self) -> Tree | None:
-        noise = gaussian_to_tree(self.noise)
-        if noise["cov"] is None:  # an operator has no arrays to save
-            return None
-        return {"moments": moments_to_tree(self.moments), "noise": noise}
-
-    @classmethod
-    def from_tree(cls, tree: Tree) -> "FullModel":
-        return cls(moments_from_tree(tree["moments"]), gaussian_from_tree(tree["noise"]))
+        if moments.design is not None or isinstance(moments.evidence, Checks):
+            spectrum = decompose(moments, noise.cov)
+            innovation = innovation @ spectrum.directions
+        else:
+            spectrum, innovation = reduce_once(moments, noise.cov, innovation)
+        reduced = reduced_model(moments, spectrum.signal, spectrum.directions)
+        if isinstance(reduced, ReducedModel):
+            validation = validation_of(Problem(moments, noise, spectrum, np.random.default_rng(0)))
+            reduced = with_measured_error(reduced, validation, spectrum.directions, None)
+        return reduced.posterior(innovation)
 
 
-def observed_indices(y: Array) -> Indices:
-    """Where y is not NaN. Warns of the rest."""
-    missing = np.isnan(y)
-    if missing.all():
+def validation_of(problem: Problem) -> Validation:
+    evidence = problem.moments.evidence
+    if isinstance(evidence, Runs):
+        return CrossValidation(problem, evidence)
+    if isinstance(evidence, Checks):
+        return ChaosValidation(problem, evidence)
+    return Validation(problem)
+
+
+def observed_indices(
+    y: Array, among: Indices | None = None, names: Labels | None = None
+) -> Indices:
+    """Where y is not NaN, `among` some observations or all. Warns of the rest."""
+    wanted = np.ones(len(y), dtype=bool) if among is None else np.isin(np.arange(len(y)), among)
+    missing, observed = wanted & np.isnan(y), wanted & ~np.isnan(y)
+    if not observed.any():
         raise ValueError("y is missing (NaN) at every index; pass at least one observation")
+    named = ""
+    if names and not only_counts(names):
+        named = f" ({first_of('observation', missing, names, most=10)})"
     warnings.warn(
-        f"y is missing (NaN) at {describe_indices(missing)}: marginalised; the result uses "
-        f"the other {np.sum(~missing)} observations, unreduced",
+        f"y is missing (NaN) at {describe_indices(missing)}{named}: marginalised; the result uses "
+        f"the other {observed.sum()} observations, unreduced",
         stacklevel=4,
     )
-    return np.flatnonzero(~missing)
+    return np.flatnonzero(observed)
 
 
-def marginal(noise: Gaussian, kept: Indices) -> Gaussian:
-    return Gaussian(noise.mean[kept], noise.cov.restrict(kept))
+def _resolved(moments: Moments, noise: Gaussian) -> Moments:
+    """Moments in which a very vague parameter does not drown the others."""
+    if moments.design is None:
+        return moments
+    white = moments.columns / noise.cov.scale()[:, None]
+    if np.linalg.norm(white) < _RESOLVED_RANGE:
+        return moments
+    values = np.linalg.svd(white, compute_uv=False)
+    if len(values) == len(white) and values[0] < _RESOLVED_RANGE * values[-1]:
+        return moments
+    if moments.parameters <= _MOST_PARAMETERS_MADE_DENSE:
+        return with_whole_factor(moments)
+    raise ValueError(
+        f"the prior lets the output vary by {values[0]:.1e} times the noise, and with "
+        f"{moments.parameters} parameters its small variations are then lost to round-off; "
+        "narrow the prior of the vaguest parameters"
+    )

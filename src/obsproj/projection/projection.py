@@ -1,31 +1,62 @@
 """A fitted projection: what it keeps, and what can be inferred through it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from obsproj.base.archive import flatten, open_versioned, save_tree
-from obsproj.base.checks import as_finite, as_measurement, describe_indices, require_complete
-from obsproj.base.types import Array, FilePath
-from obsproj.distributions.gaussian import Gaussian, gaussian_from_tree, gaussian_to_tree
+from obsproj.base.checks import as_measurement, describe_indices, require_complete
+from obsproj.base.labels import Labels, as_labelled, match
+from obsproj.base.types import Array, FilePath, Indices
+from obsproj.distributions.gaussian import Gaussian
+from obsproj.linalg.implicit import spread_rows, times
+from obsproj.moments.axes import observations_last
+from obsproj.moments.design import as_design
 from obsproj.projection.full_model import FullModel
 from obsproj.projection.likelihood import LogLikelihood
-from obsproj.projection.reduced_model import ReducedModel
+from obsproj.projection.reduced_model import Reduced
+from obsproj.projection.saving import load_parts, save_parts
 
-_FORMAT, _FORMAT_VERSION = "obsproj projection", 1
-_SMALL_MODEL_BYTES = 2**24
 _REFIT = "fit a projection to the observations that you have, by dropping those rows from the model"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection:
-    """Made by `project`, `adapt` or `load`.
+    """A matrix V that replaces n observations y by the r numbers Vᵀy.
 
-    `basis` is V, n × r, scaled so that the reduced noise is white. `information` is I(Y, X) in
-    nats. `loss_curve` is the fraction of it lost with the first 1, 2, … r columns. `converged`
-    and `stop_reason` say how the solver ended.
+    It is made by `project`, `adapt`, `infer` or `Projection.load`.
+
+    Attributes
+    ----------
+    basis : array of shape (n, r)
+        V, scaled so that the noise of Vᵀy is independent, with variance 1.
+    method : str
+        The method that found it.
+    information : float
+        What all the observations say of the parameters, or of the targets, in nats.
+    loss_curve : array of shape (r,)
+        The fraction of the information that is lost with the first 1, 2, … r columns.
+    converged : bool
+        Whether the solver succeeded.
+    stop_reason : str
+        Why it stopped.
+    exact : bool
+        Whether `posterior` is the posterior given Vᵀy, as it is for a linear model. If not, it is
+        only the best linear estimate with its error, and `infer` gives the posterior itself.
+    observation_names : tuple of str, or None
+        The labels of the n observations, to which measurements are aligned.
+    target : array of shape (k, q), or None
+        The matrix G of the targets GX, if there are any.
+    target_names : tuple of str, or None
+        The labels of its rows.
+
+    Examples
+    --------
+    >>> import obsproj as op
+    >>> moments = op.Moments.linear([[1], [1], [1], [1]], op.Gaussian(0, 1))
+    >>> op.project(moments, op.Gaussian(0, 1)).basis.ravel()
+    array([0.5, 0.5, 0.5, 0.5])
     """
 
     basis: Array
@@ -34,33 +65,98 @@ class Projection:
     loss_curve: Array
     converged: bool
     stop_reason: str
-    _reduced: ReducedModel
+    _reduced: Reduced
     _output_mean: Array
     _noise_mean: Array
     _full: FullModel | None
+    exact: bool = False
+    observation_names: Labels | None = None
+    target: Array | None = None
+    target_names: Labels | None = None
+    _observation_dimension: str | None = None
+    # The observations of infinite variance, which may be missing.
+    _ignored: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
 
     @property
     def rank(self) -> int:
+        """The number r of combinations."""
         return self.basis.shape[1]
 
     @property
     def information_loss(self) -> float:
-        """(I(Y, X) − I(W, X)) / I(Y, X), which is also the expected KL divergence over I(Y, X)."""
+        """The fraction of `information` that is lost, from 0 to 1.
+
+        For a linear model, times `information`, it is the expected Kullback–Leibler divergence
+        from the full posterior to the reduced one.
+        """
         return float(self.loss_curve[-1])
 
+    @property
+    def parameter_names(self) -> Labels | None:
+        """The labels of the q parameters, if the model or the prior had any."""
+        return self._reduced.prior.names
+
     def transform(self, y: Any) -> Array:
-        """Vᵀy, for one measurement or one a row."""
-        measurements = as_measurement(y, len(self.basis), (1, 2))
+        """Reduce measurements to Vᵀy.
+
+        Parameters
+        ----------
+        y : array of shape (n,) or (m, n)
+            One measurement, or one per row. Labels are aligned to `observation_names`.
+
+        Returns
+        -------
+        array of shape (r,) or (m, r)
+
+        Raises
+        ------
+        ValueError
+            If a value is missing, or if sizes or labels conflict.
+
+        Examples
+        --------
+        >>> import obsproj as op
+        >>> moments = op.Moments.linear([[1], [1], [1], [1]], op.Gaussian(0, 1))
+        >>> op.project(moments, op.Gaussian(0, 1)).transform([1, 2, 3, 4])
+        array([5.])
+        """
+        measurements = self._measurements(y, (1, 2))
         require_complete(measurements, f"use posterior, which marginalises them, or {_REFIT}")
         return measurements @ self.basis
 
     def posterior(self, y: Any) -> Gaussian:
-        """The posterior given Vᵀy; for a nonlinear model, the best linear estimate and its error.
+        """The distribution of the parameters, given Vᵀy.
 
-        If y has NaN, Vᵀy does not exist. The result is then the posterior given all the other
-        observations, unreduced, with a warning.
+        Unless `exact` is true, this is only the best linear estimate with its error covariance:
+        its intervals hold on average over the prior, but can be far wider than the posterior of
+        a nonlinear model. `infer` gives that posterior.
+
+        Parameters
+        ----------
+        y : array of shape (n,)
+            The measurement. If values are missing (NaN, or absent labels), Vᵀy does not exist.
+            The result is then the posterior given all the others, unreduced, with a warning.
+
+        Returns
+        -------
+        Gaussian
+            Over all q parameters, even if there are targets, and with their names.
+
+        Raises
+        ------
+        ValueError
+            If sizes or labels conflict, or if values are missing and the projection was saved
+            without its model.
+
+        Examples
+        --------
+        >>> import obsproj as op
+        >>> moments = op.Moments.linear([[1], [1], [1]], op.Gaussian(0, 1))
+        >>> result = op.project(moments, op.Gaussian(0, 1)).posterior([1, 2, 3])
+        >>> result.mean, result.std
+        (array([1.5]), array([0.5]))
         """
-        measurement = as_measurement(y, len(self.basis))
+        measurement = self._measurements(y, (1,))
         missing = np.isnan(measurement)
         if not missing.any():
             innovation = measurement @ self.basis - self._output_mean - self._noise_mean
@@ -75,65 +171,132 @@ class Projection:
     def log_likelihood(
         self, forward: Any, y: Any, *, reduced: bool = False
     ) -> Callable[[Array], float]:
-        """The function x ↦ log p(Vᵀy | x), for a `forward` function or a design matrix.
+        """The function x ↦ log p(Vᵀy | x), for any sampler or optimiser.
 
-        With `reduced`, `forward` gives the r outputs Vᵀ A(x), which skips the product with V.
-        Where the output is not finite, the result is −∞.
+        Parameters
+        ----------
+        forward : callable, or a design of shape (n, q)
+            The model. A labelled output or design is aligned to the projection's names.
+        y : array of shape (n,)
+            The measurement.
+        reduced : bool
+            Whether `forward` gives the r outputs Vᵀ A(x), which saves the product with V.
+
+        Returns
+        -------
+        callable
+            It takes a vector of q parameters, and gives −∞ where the output is not finite.
+
+        Raises
+        ------
+        ValueError
+            If a value of `y` is missing, or if sizes or labels conflict.
+
+        Examples
+        --------
+        >>> import obsproj as op
+        >>> design = [[1], [1], [1], [1]]
+        >>> projection = op.project(op.Moments.linear(design, op.Gaussian(0, 1)), op.Gaussian(0, 1))
+        >>> log_likelihood = projection.log_likelihood(design, [1, 2, 3, 4])
+        >>> print(round(log_likelihood([2.5]), 3))
+        -0.919
         """
-        size, parameters = len(self.basis), len(self._reduced.prior.mean)
-        data = self.transform(as_measurement(y, size)) - self._noise_mean
-        if callable(forward):
-            return LogLikelihood(forward, None if reduced else self.basis, data, parameters)
-        design, shape = (
-            as_finite(forward, "forward", (2,)),
-            (self.rank if reduced else size, parameters),
-        )
-        if design.shape != shape:
-            raise ValueError(
-                f"forward has shape {design.shape}; pass a {shape} design, or a function"
-            )
-        return LogLikelihood(design if reduced else self.basis.T @ design, None, data, parameters)
+        parameters = len(self._reduced.prior.mean)
+        data = self.transform(self._measurements(y, (1,))) - self._noise_mean
+        if not callable(forward) or hasattr(forward, "matvec"):
+            return LogLikelihood(self._reduced_design(forward, reduced), None, data, parameters)
+        if reduced:
+            return LogLikelihood(forward, None, data, parameters)
+        return LogLikelihood(forward, self.basis, data, parameters)
 
     def save(self, path: FilePath) -> None:
-        """Write an .npz file. The full model goes with it if it is small beside the basis."""
-        full = self._full and self._full.to_tree()
-        limit = max(_SMALL_MODEL_BYTES, 2 * self.basis.nbytes)
-        if full and sum(array.nbytes for _, array in flatten(full)) > limit:
-            full = None
-        tree = {
-            "format": _FORMAT,
-            "format_version": _FORMAT_VERSION,
-            **{name: value for name, value in vars(self).items() if not name.startswith("_")},
-            "prior": gaussian_to_tree(self._reduced.prior),
-            "signal": self._reduced.signal,
-            "output_mean": self._output_mean,
-            "noise_mean": self._noise_mean,
-            "full": full,
-        }
-        save_tree(path, tree)
+        """Write the projection to an .npz file, which appears whole or not at all.
+
+        The unreduced model, which only missing values need, goes with it unless it would make
+        the file several times larger.
+
+        Parameters
+        ----------
+        path : str or path
+            The file's name, which is used as it is.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> import os, tempfile
+        >>> import obsproj as op
+        >>> moments = op.Moments.linear([[1], [2]], op.Gaussian(0, 1))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     op.project(moments, op.Gaussian(0, 1)).save(f"{folder}/projection.npz")
+        ...     os.listdir(folder)
+        ['projection.npz']
+        """
+        save_parts(path, vars(self))
 
     @classmethod
     def load(cls, path: FilePath) -> "Projection":
-        with open_versioned(path, _FORMAT, _FORMAT_VERSION) as tree:
-            basis = as_finite(tree["basis"], "basis", (2,))
-            for part in ("loss_curve", "signal", "output_mean", "noise_mean"):
-                if len(as_finite(tree[part], part, (1, 2))) != basis.shape[1]:
-                    raise ValueError(f"{part} does not match the rank of the basis")
-            return cls(
-                basis,
-                tree["method"],
-                tree["information"],
-                tree["loss_curve"],
-                tree["converged"],
-                tree["stop_reason"],
-                ReducedModel(gaussian_from_tree(tree["prior"]), tree["signal"]),
-                tree["output_mean"],
-                tree["noise_mean"],
-                FullModel.from_tree(tree["full"]) if "full" in tree else None,
+        """Read a file that `save` wrote, in this release or an earlier one.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+
+        Returns
+        -------
+        Projection
+
+        Raises
+        ------
+        ValueError
+            If the file is no projection, is damaged, or comes from a later release.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import obsproj as op
+        >>> moments = op.Moments.linear([[1], [2]], op.Gaussian(0, 1))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     op.project(moments, op.Gaussian(0, 1)).save(f"{folder}/projection.npz")
+        ...     op.Projection.load(f"{folder}/projection.npz").rank
+        1
+        """
+        return cls(**load_parts(path))
+
+    def _measurements(self, y: Any, ndim: tuple[int, ...]) -> Array:
+        size = len(self.basis)
+        y = observations_last(as_labelled(y), size, self._observation_dimension)
+        measurements = as_measurement(y, size, ndim, self.observation_names)
+        if len(self._ignored):
+            measurements = measurements.copy()
+            measurements[..., self._ignored] = 0
+        return measurements
+
+    def _reduced_design(self, design: Any, reduced: bool) -> Array:
+        """VᵀB, in the order of the parameters."""
+        prior = self._reduced.prior
+        matrix, rows, columns, _ = as_design(design, prior, "forward")
+        basis = np.eye(self.rank) if reduced else self.basis
+        row_order = None if reduced else match(rows, self.observation_names, "forward", "the data")
+        column_order = match(columns, prior.names, "forward", "the parameters")
+        if matrix.shape != (shape := (len(basis), len(prior.mean))):
+            raise ValueError(
+                f"forward has shape {matrix.shape}; pass a {shape} design, or a function"
             )
+        result = times(matrix.T, spread_rows(basis, row_order, len(basis))).T
+        return result if column_order is None else result[:, column_order]
 
     def __repr__(self) -> str:
-        return (
-            f"Projection({self.method}, {len(self.basis)} → {self.rank}, "
-            f"information_loss={self.information_loss:.3g}, converged={self.converged})"
-        )
+        parts = [
+            self.method,
+            f"{len(self.basis)} → {self.rank}",
+            *([] if self.target is None else [f"targets={len(self.target)}"]),
+            f"information_loss={self.information_loss:.3g}",
+            f"converged={self.converged}",
+        ]
+        caveat = "" if self.exact else "; posterior is only the best linear estimate: see infer"
+        return f"Projection({', '.join(parts)}{caveat})"

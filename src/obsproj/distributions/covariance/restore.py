@@ -5,6 +5,7 @@ from obsproj.distributions.covariance.base import Covariance
 from obsproj.distributions.covariance.convert import as_covariance
 from obsproj.distributions.covariance.dense import Dense
 from obsproj.distributions.covariance.diagonal import Diagonal
+from obsproj.distributions.covariance.factored import Factored
 from obsproj.distributions.covariance.rearranged import Rearranged
 from obsproj.distributions.covariance.structured import BlockDiagonal, DiagonalPlusLowRank
 from obsproj.distributions.estimation.covariance import estimate_from_tree
@@ -22,6 +23,8 @@ def covariance_from_tree(tree: Tree) -> Covariance:
             return as_covariance(csr_array((tree["data"], tree["indices"], tree["indptr"])))
         case "low-rank":
             return DiagonalPlusLowRank(tree["diagonal"], tree["factor"])
+        case "factored":
+            return Factored(tree["columns"], tree["mixing"])
         case "rearranged":
             return Rearranged(covariance_from_tree(tree["inner"]), tree["places"], tree["size"])
         case "estimated":

@@ -1,0 +1,151 @@
+"""An ensemble as it comes: aligned by its labels, and rid of failed runs and wild values."""
+
+import warnings
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from obsproj.base.checks import as_real
+from obsproj.base.labels import ABSENT, Labelled, Labels, as_labelled, labels_of, match
+from obsproj.base.types import Array
+from obsproj.moments.axes import first_of, runs_first
+
+# A wild value lies this many times further from its column's median than any ordinary value.
+_WILD_GAP = 50
+# Ordinary values are light-tailed: within this many times their median distance from the median.
+_LIGHT_TAIL = 20
+# Whatever its column's tails, a value is wild if it is this many times any ordinary value at all.
+_OUT_OF_RANGE = 1e9
+_FEWEST_TO_JUDGE, _GLANCE = 6, 15
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Finite `parameters` (N × q) and `outputs` (N × n). Runs without labels are numbered."""
+
+    parameters: Array
+    outputs: Array
+    run_names: Labels
+    parameter_names: Labels | None = None
+    observation_names: Labels | None = None
+    observation_dimension: str | None = None
+
+
+def as_ensemble(x: Any, a: Any, why_failed: str = "") -> Ensemble:
+    """The usable runs of `x` and `a`. A warning names the others."""
+    x, a = runs_first(as_labelled(x), as_labelled(a))
+    parameters, outputs = _as_table(x, "x"), _as_table(a, "a")
+    order = match(labels_of(a), labels_of(x), "the runs of a", "x", allow_absent=True)
+    if order is not None:
+        outputs = outputs[order]
+        outputs[order == ABSENT] = np.nan
+    if len(outputs) != len(parameters):
+        raise ValueError(
+            f"x has {len(parameters)} samples, but a has {len(outputs)}; "
+            "pass one sample per row in both"
+        )
+    ensemble = Ensemble(
+        parameters,
+        outputs,
+        labels_of(x) or labels_of(a) or tuple(map(str, range(len(parameters)))),
+        _column_names(x),
+        _column_names(a),
+        a.dims[1] if a.dims and len(a.dims) == 2 else None,
+    )
+    return _without_wild_runs(_without_failed_runs(ensemble, why_failed))
+
+
+def _as_table(value: Labelled, name: str) -> Array:
+    array = as_real(value.values, name, (1, 2))
+    return array.reshape(len(array), -1)
+
+
+def _column_names(value: Labelled) -> Labels | None:
+    return value.labels[1] if len(value.labels) == 2 else None
+
+
+def _tables(ensemble: Ensemble) -> list[tuple[str, Array, Labels | None]]:
+    return [
+        ("x", ensemble.parameters, ensemble.parameter_names),
+        ("a", ensemble.outputs, ensemble.observation_names),
+    ]
+
+
+def _without_failed_runs(ensemble: Ensemble, why: str) -> Ensemble:
+    failed = np.zeros(len(ensemble.run_names), dtype=bool)
+    for name, table, names in _tables(ensemble):
+        with np.errstate(all="ignore"):
+            if np.isfinite(table.sum()):
+                continue
+        missing = ~np.isfinite(table)
+        if (never := missing.all(axis=0)).any():
+            raise ValueError(
+                f"{name} is NaN or infinite in every run, in {first_of('column', never, names)}; "
+                "remove what the runs do not give"
+            )
+        failed |= missing.any(axis=1)
+    if not failed.any():
+        return ensemble
+    return _leave_out(
+        ensemble,
+        failed,
+        f"failed ({why or 'values are missing, NaN or infinite'})",
+        "The runs that remain stand for the prior, so it now excludes where the model fails",
+    )
+
+
+def _without_wild_runs(ensemble: Ensemble) -> Ensemble:
+    wild, examples = np.zeros(len(ensemble.run_names), dtype=bool), []
+    for name, table, names in _tables(ensemble):
+        runs, columns = _wild_entries(table)
+        wild[runs] = True
+        if len(runs):
+            column = repr(names[columns[0]]) if names else columns[0]
+            examples.append(f"{table[runs[0], columns[0]]:g} in column {column} of {name}")
+    if not examples:
+        return ensemble
+    return _leave_out(
+        ensemble,
+        wild,
+        f"gave a wild value, far from all the others ({examples[0]})",
+        "If such values are real, transform that quantity, for instance by a logarithm",
+    )
+
+
+def _wild_entries(table: Array) -> tuple[NDArray[np.intp], ...]:
+    """The rows and columns of values that stand far apart, in at most a tenth of the runs."""
+    count = len(table)
+    if count < _FEWEST_TO_JUDGE:
+        return np.nonzero(np.zeros((0, 0)))
+    # A glance at a few runs clears most columns without sorting them.
+    glance = np.sort(table[:: max(count // _GLANCE, 1)], axis=0)
+    low, high = glance[len(glance) // 4], glance[-1 - len(glance) // 4]
+    (suspects,) = np.nonzero(np.ptp(table, axis=0) > _WILD_GAP / 2 * (high - low))
+    largest_ordinary = max(np.abs(low).max(), np.abs(high).max()) or np.inf
+
+    values = table[:, suspects]
+    distances = np.abs(values - np.median(values, axis=0))
+    ordered = np.sort(distances, axis=0)
+    most = max(count // 10, 1)
+    below, above = ordered[-most - 1 : -1], ordered[-most:]
+    light_tailed = (below > 0) & (below <= _LIGHT_TAIL * ordered[count // 2])
+    out_of_range = above > _OUT_OF_RANGE * np.maximum(below, largest_ordinary)
+    is_gap = (above > _WILD_GAP * below) & (light_tailed | out_of_range)
+    runs, columns = np.nonzero(distances >= np.where(is_gap, above, np.inf).min(axis=0))
+    return runs, suspects[columns]
+
+
+def _leave_out(ensemble: Ensemble, bad: NDArray[np.bool_], cause: str, advice: str) -> Ensemble:
+    count = np.count_nonzero(bad)
+    summary = f"{count} of {len(bad)} runs {cause}: "
+    summary += first_of("run", bad, ensemble.run_names, quoted=False)
+    if len(bad) - count < 2:
+        raise ValueError(f"{summary}; at least 2 good runs are needed")
+    left_out = "It is" if count == 1 else "They are"
+    warnings.warn(f"{summary}. {left_out} left out. {advice}", stacklevel=5)
+    names = tuple(compress(ensemble.run_names, ~bad))
+    parameters, outputs = ensemble.parameters[~bad], ensemble.outputs[~bad]
+    return replace(ensemble, parameters=parameters, outputs=outputs, run_names=names)

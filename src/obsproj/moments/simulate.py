@@ -1,0 +1,62 @@
+"""Running a model for its moments, within limits that are checked before memory is spent."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from obsproj.base.checks import physical_memory
+from obsproj.base.labels import Labels
+from obsproj.base.types import Array, FilePath
+from obsproj.models.runner import Runner
+
+MOST_SAMPLES = 10_000_000
+# The runs, their anomalies, and the work arrays of a QR factorisation.
+_COPIES = 4
+_MANY_RUNS = 1000
+
+
+class Simulation(NamedTuple):
+    """N × n `outputs`, with a row of NaN for each failed run, and what the first failure said."""
+
+    outputs: Array
+    labels: Labels | None
+    first_failure: str
+
+
+def simulate(
+    forward: Callable[[Array], Any],
+    points: Array,
+    executor: Executor | None,
+    store: FilePath | None,
+) -> Simulation:
+    with Runner(forward, executor=executor, store=store) as runner:
+        # One run shows the size of the output. Workers wait for it only if the runs are many.
+        if executor is None or len(points) > _MANY_RUNS:
+            first = runner.run(points[:1])
+            require_room(len(points), points.shape[1] + first.shape[1])
+            rest = runner.run(points[1:])
+            outputs = np.empty((len(points), runner.size or 1))
+            outputs[:1], outputs[1:] = first, rest
+        else:
+            outputs = runner.run(points)
+        runner.raise_if_all_failed()
+    failure = next(iter(runner.failures), None)
+    with np.printoptions(threshold=10):
+        cause = f"the first at x = {failure.point}: {failure.message}" if failure else ""
+    return Simulation(outputs, runner.labels, cause)
+
+
+def require_room(samples: int, values_per_run: int) -> None:
+    if samples > MOST_SAMPLES:
+        raise ValueError(
+            f"samples is {samples}, but the limit is {MOST_SAMPLES}; "
+            "a few thousand runs are usually enough"
+        )
+    needed = 8 * _COPIES * samples * values_per_run
+    if needed > physical_memory():
+        raise ValueError(
+            f"{samples} samples of {values_per_run} values need {needed / 1e9:.1f} GB of memory, "
+            f"but this machine has {physical_memory() / 1e9:.1f} GB; use fewer runs"
+        )
