@@ -93,7 +93,7 @@ def test_missing_value_is_marginalised_by_posterior_and_refused_by_apply(run, ma
 
 
 def test_samples(run):
-    x = np.random.default_rng(0).normal(PRIOR_MEAN, PRIOR_STD, (15, 6))
+    x = np.random.default_rng(0).normal(PRIOR_MEAN, PRIOR_STD, (100, 6))
     np.savez("runs.npz", x=x, a=x @ DESIGN.T)
     Path("runs.yaml").write_text(
         "samples:\n  parameters: {file: runs.npz, variable: x}\n"

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import obsproj as op
 from obsproj.distributions.covariance import base
+from obsproj.moments.moments import plain_sample_moments
 
 SIZE = 24
 
@@ -65,7 +66,7 @@ def test_each_form_acts_as_its_dense_matrix(name):
 @pytest.mark.parametrize("name", forms())
 def test_each_form_gives_the_dense_projection(name, method):
     problem, x = LinearProblem.random(q=3), np.random.default_rng(2).standard_normal((12, 3))
-    sampled = op.Moments.from_samples(x, np.tanh(0.5 * x @ problem.design.T))
+    sampled = plain_sample_moments(x, np.tanh(0.5 * x @ problem.design.T))
     for moments in (problem.moments, sampled):
         structured, dense = (
             op.project(moments, op.Gaussian(0, cov), 2, method=method, y=problem.y)

@@ -81,7 +81,10 @@ def test_sample_moments_are_the_sample_covariances(count):
         (lambda: op.Moments.linear(DESIGN.T, PROBLEM.prior), "prior has size 2.*7 parameters"),
         (lambda: op.Moments.linear(1j * DESIGN, PROBLEM.prior), "design.*complex"),
         (lambda: op.Moments.monte_carlo(forward, op.Gaussian(0, 1)), "size is unknown"),
-        (lambda: op.Moments.monte_carlo(lambda x: x * np.inf, PROBLEM.prior), "[Aa]t x = .*infinity"),
+        (
+            lambda: op.Moments.monte_carlo(lambda x: x * np.inf, PROBLEM.prior),
+            "[Aa]t x = .*infinity",
+        ),
         (lambda: op.Moments.polynomial_chaos(forward, op.Gaussian(np.zeros(20), 1)), "Monte Carlo"),
         (lambda: op.Moments.lognormal(1e3 * DESIGN, PROBLEM.prior), "overflows"),
     ],

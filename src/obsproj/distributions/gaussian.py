@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lstsq
 
 from obsproj.base.checks import as_count, as_finite, as_vector, describe_indices
 from obsproj.base.labels import Labels, as_labels, best_labels, match, values_of
@@ -297,5 +298,5 @@ def root_width(prior: Gaussian) -> int:
 def white_mean(prior: Gaussian) -> Array:
     """L⁻¹m_X, or its least-squares counterpart if the prior is singular."""
     if isinstance(prior.cov, Factored):
-        return np.linalg.lstsq(prior.cov.root(), prior.mean)[0]
+        return lstsq(prior.cov.root(), prior.mean)[0]
     return root_of(prior).whiten(prior.mean)

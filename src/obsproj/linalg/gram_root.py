@@ -35,7 +35,7 @@ def gram_root(
     scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))[:, None]
     values, vectors = eigh(gram / scale / scale.T, driver="evd")
     precision = float(np.finfo(wide.dtype).eps)
-    small = np.count_nonzero(values <= max(_WELL_CONDITIONED, precision**0.5) * values[-1])
+    small = int(np.sum(values <= max(_WELL_CONDITIONED, precision**0.5) * values[-1]))
     if not small:
         return scale * vectors * np.sqrt(values), vectors / np.sqrt(values) / scale
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from obsproj.base.checks import as_output, as_vector
 from obsproj.base.labels import match
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Indices
 from obsproj.distributions.covariance.factored import Factored
 from obsproj.distributions.gaussian import Gaussian, prior_root
 from obsproj.methods.problem import Basis, Problem, nested_bases
@@ -46,7 +46,7 @@ def sensitivity_bases(
     return nested_bases(directions, problem, ranks)
 
 
-def _in_one_order(forward: Callable[[Array], Any], problem: Problem) -> tuple[Any, Array | slice]:
+def _in_one_order(forward: Callable[[Array], Any], problem: Problem) -> tuple[Any, Indices | slice]:
     """The model with its outputs always in one order, and the rows of those that count."""
     output = forward(problem.moments.prior.mean.copy())
     size = problem.moments.observations if problem.informative is None else len(problem.informative)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from obsproj.base.labels import Labelled, Labels
 
@@ -71,7 +71,7 @@ def transposed(value: Labelled) -> Labelled:
 
 
 def first_of(
-    noun: str, chosen: NDArray[np.bool_], names: Labels | None, quoted: bool = True, most: int = 20
+    noun: str, chosen: ArrayLike, names: Labels | None, quoted: bool = True, most: int = 20
 ) -> str:
     """The `chosen` entries for a message, such as "runs 17, 123"."""
     places = np.flatnonzero(chosen).tolist()

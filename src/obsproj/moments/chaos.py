@@ -58,7 +58,7 @@ class HermiteChaos:
 
     def fit_despite_failures(self, outputs: Array, why: str) -> "Surrogate":
         """Like `fit`, but the rows of failed runs are NaN, and a large offset does no harm."""
-        ran = ~np.isnan(outputs).any(axis=1)
+        ran = ~np.isnan(outputs[:, 0])
         offset = outputs[np.argmax(self._weights * ran)]
         if ran.all():
             coefficients = self.fit(outputs - offset).coefficients
@@ -111,7 +111,7 @@ class Surrogate:
 
     def checks(self, points: Array, outputs: Array, why: str) -> Checks:
         """Compare with the model's `outputs` at `points`. Failed runs are NaN, and left out."""
-        ran = ~np.isnan(outputs).any(axis=1)
+        ran = ~np.isnan(outputs[:, 0])
         failed = f"{np.sum(~ran)} of the {len(ran)} runs that check the chaos failed ({why})"
         if 2 * ran.sum() < len(ran):
             raise ValueError(f"{failed}; narrow the prior to where the model runs")

@@ -54,8 +54,8 @@ def centre(table: Array) -> tuple[Array, Array, Array]:
 
 
 def round_off_of(outputs: Array) -> Array:
-    """The size of the round-off in each column, from runs of which some may be NaN."""
-    return centre(outputs[~np.isnan(outputs).any(axis=1)])[2]
+    """The size of the round-off in each column, from runs of which the failed ones are NaN."""
+    return centre(outputs[~np.isnan(outputs[:, 0])])[2]
 
 
 def _precision_of(table: Array) -> float:

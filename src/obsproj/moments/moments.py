@@ -348,6 +348,10 @@ class Moments:
             projected = (self.columns.T @ basis).T
         return projected if self.mixing is None else product(projected, self.mixing)
 
+    def factor_times(self, white: Array) -> Array:
+        """F `white`, without forming F: the output's change for each column of `white`."""
+        return times(self.columns, white if self.mixing is None else product(self.mixing, white))
+
     def restrict(self, kept: Indices) -> Self:
         """The moments of the outputs whose indices are `kept`."""
         names, evidence = self.observation_names, self.evidence

@@ -81,7 +81,7 @@ def _without_failed_runs(ensemble: Ensemble, why: str) -> Ensemble:
             if np.isfinite(table.sum()):
                 continue
         missing = ~np.isfinite(table)
-        if (never := missing.all(axis=0)).any():
+        if (never := np.all(missing, axis=0)).any():
             raise ValueError(
                 f"{name} is NaN or infinite in every run, in {first_of('column', never, names)}; "
                 "remove what the runs do not give"

@@ -217,7 +217,7 @@ class Accumulator:
         if len(block.noise.cov.infinite()) == size:
             return np.zeros((size, weights.shape[1]))
         moments, noise = block.on(block.informative)
-        rows = noise.cov.solve(times(moments.columns, moments.mixing @ weights))
+        rows = noise.cov.solve(moments.factor_times(weights))
         return spread_rows(rows, block.informative, size)
 
     def save(self, path: FilePath) -> None:

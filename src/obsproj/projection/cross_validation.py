@@ -159,7 +159,7 @@ class CrossValidation(Validation):
         if method.spectrum_suffices and rank <= most:
             outputs, noise = self._coordinates, Gaussian(np.zeros(size), 1)
         else:
-            outputs = problem.moments.mean + product(self._runs.white, problem.moments.factor.T)
+            outputs = problem.moments.mean + problem.moments.factor_times(self._runs.white.T).T
             noise = problem.noise
 
         folds = []
@@ -195,7 +195,7 @@ def _fit(parameters: Array, outputs: Array, held_out: Mask) -> _Fold:
     """The best linear estimate from the other runs, for `outputs` whose noise is white."""
     parameters = parameters - parameters[~held_out].mean(axis=0)
     outputs = outputs - outputs[~held_out].mean(axis=0)
-    freedom = np.count_nonzero(~held_out) - 1
+    freedom = int(np.sum(~held_out)) - 1
     scale = 1 / np.sqrt(max(freedom, 1))
     axes, variances, along_axes = _principal_axes(scale * outputs[~held_out], freedom)
     gain = product(along_axes.T, scale * parameters[~held_out]) / (1 + variances)[:, None]

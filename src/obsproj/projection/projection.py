@@ -204,10 +204,13 @@ class Projection:
         parameters = len(self._reduced.prior.mean)
         data = self.transform(self._measurements(y, (1,))) - self._noise_mean
         if not callable(forward) or hasattr(forward, "matvec"):
-            return LogLikelihood(self._reduced_design(forward, reduced), None, data, parameters)
+            forward, reduced = self._reduced_design(forward, reduced), True
+        names = self.parameter_names
         if reduced:
-            return LogLikelihood(forward, None, data, parameters)
-        return LogLikelihood(forward, self.basis, data, parameters)
+            return LogLikelihood(forward, None, data, parameters, parameter_names=names)
+        return LogLikelihood(
+            forward, self.basis, data, parameters, self.observation_names, names, self._ignored
+        )
 
     def save(self, path: FilePath) -> None:
         """Write the projection to an .npz file, which appears whole or not at all.
