@@ -202,10 +202,11 @@ def assemble(
     If `problem` has only the informative observations of a `whole` model, the others get no weight.
     """
     moments, noise = problem.moments, problem.noise
+    kept = None if whole is None else whole.informative
     whole = whole or FullModel(moments, noise)
     signal = signal_of(problem, basis.matrix, from_spectrum)
     information, loss_curve = claimed_loss(problem, signal, from_spectrum)
-    matrix = spread_rows(basis.matrix, whole.informative, whole.moments.observations)
+    matrix = spread_rows(basis.matrix, kept, whole.moments.observations)
     return Projection(
         matrix,
         method,
