@@ -77,7 +77,7 @@ def test_model_that_cannot_be_sent_and_broken_pool_are_no_failed_runs(tmp_path):
 def test_if_every_run_fails_the_models_error_is_shown():
     runner = Runner(lambda x: sys.exit("no licence"), size=3)
     assert np.isnan(runner.run(POINTS)).all()
-    with pytest.raises(ValueError, match=r"all 24 runs.*SystemExit: no licence") as caught:
+    with pytest.raises(ValueError, match=r"all 24 runs.*SystemExit at x.*no licence") as caught:
         runner.raise_if_all_failed()
     assert isinstance(caught.value.__cause__, SystemExit)
 

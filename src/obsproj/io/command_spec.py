@@ -46,7 +46,7 @@ def command_spec(value: Any, place: Place) -> dict[str, Any]:
 
 def files_spec(value: Any, place: Place) -> list[dict[str, str]]:
     """Each `file`, with its `name` in a scratch folder. A folder stands for its files."""
-    files = {}
+    files: dict[str, Path] = {}
     for entry in value if isinstance(value, list) else [value]:
         path = Path(existing_file(entry, place, or_folder=True))
         name = Path(os.path.relpath(path, place.path.parent))

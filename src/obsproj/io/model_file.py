@@ -4,11 +4,35 @@ import sys
 import traceback
 import uuid
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from obsproj.io.text import read_text
+
+
+class FileFunction:
+    """The function of a model's file. Sent to another process, it loads the file there, once.
+
+    A store looks at `other_files` for changes, as it does at every path that a model holds.
+    """
+
+    def __init__(self, file: str, function: str, other_files: tuple[str, ...] = ()) -> None:
+        self.__wrapped__ = load_function(file, function)
+        self._source = str(Path(file).resolve()), function
+        self._other_files = other_files
+
+    def __call__(self, x: Any) -> Any:
+        return self.__wrapped__(x)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _loaded_once, (*self._source, self._other_files)
+
+
+@cache
+def _loaded_once(file: str, function: str, others: tuple[str, ...]) -> FileFunction:
+    return FileFunction(file, function, others)
 
 
 def load_function(file: str, function: str) -> Callable[..., Any]:

@@ -71,7 +71,7 @@ def as_typed(path: str | os.PathLike[str], dotted_key: str) -> list[str]:
     return [entry.value for entry in node.value]
 
 
-def _follow(path: str | os.PathLike[str], dotted_key: str) -> tuple[list[yaml.Node], yaml.Node]:
+def _follow(path: str | os.PathLike[str], dotted_key: str) -> tuple[list[yaml.Node], Any]:
     """The keys that were found on the way, and the value of the last."""
     keys, node = [], yaml.compose(_tidy(read_text(path)), _Loader)
     for name in dotted_key.split("."):

@@ -140,9 +140,12 @@ class Runner:
         if self.failures and not self._successes:
             first, count = self.failures[0], len(self.failures)
             which = "the only run" if count == 1 else f"all {count} runs"
+            kind, where = type(first.error).__name__, f"at x = {first.point}"
+            account = first.message.replace(f"{kind}:", f"{kind} {where}:", 1)
+            if account == first.message:
+                account = f"{where}, {account}"
             raise ValueError(
-                f"{which} of the model failed; correct the model, or narrow the prior. "
-                f"At x = {first.point}: {first.message}"
+                f"{which} of the model failed ({account}); correct the model, or narrow the prior"
             ) from first.error
 
     def _claim(self, store: RunStore) -> ModelWatch:

@@ -1,0 +1,69 @@
+"""The observations or the parameters of a problem, as its files come to name them."""
+
+import warnings
+
+from obsproj.base.labels import Labels, best_labels, match, only_counts
+from obsproj.base.types import Indices
+
+
+class Axis:
+    """Its `size`, and each set of labels that a file has given it, in the model's order."""
+
+    def __init__(self, noun: str, size: int | None = None) -> None:
+        self.noun, self.size = noun, size
+        self.across: Axis | None = None
+        self._labelled_by: dict[str, Labels] = {}
+        self._model = ""
+
+    @property
+    def labels(self) -> Labels | None:
+        return best_labels(*self._labelled_by.values())
+
+    def define(self, size: int, labels: Labels | None, source: str) -> None:
+        """Take the size and the order from the model's own file."""
+        self.size, self._model = size, source
+        if labels is not None:
+            self._labelled_by[source] = labels
+
+    def known_as(self, labels: Labels | None) -> tuple[str, Labels | None]:
+        """The file whose labels these have to match, and its labels."""
+        for source, known in self._labelled_by.items():
+            if labels and not set(known).isdisjoint(labels):
+                return source, known
+        return next(iter(self._labelled_by.items()), ("the model", None))
+
+    def order(
+        self, labels: Labels | None, source: str, allow_absent: bool = False
+    ) -> Indices | None:
+        """Where the model's entries are in a file, or None if they are in place."""
+        if labels is None:
+            return None
+        reference, known = self.known_as(labels)
+        places = match(labels, known, source, reference, allow_absent=allow_absent)
+        if places is None and (known is None or set(known).isdisjoint(labels)):
+            self._refuse_transposed(labels, source)
+            if self.size in (None, len(labels)):
+                self._labelled_by.setdefault(source, labels)
+        is_reordered = places is not None and _is_shuffled(places)
+        if is_reordered and reference != self._model:
+            warnings.warn(
+                f"{source} and {reference} list the {self.noun} in different orders; where the "
+                f"model does not label its {self.noun}, it is taken to follow {reference}",
+                stacklevel=2,
+            )
+        return places
+
+    def _refuse_transposed(self, labels: Labels, source: str) -> None:
+        other = self.across
+        if other is None or other.labels is None or only_counts(labels):
+            return
+        if self._model in self._labelled_by and set(labels) == set(other.labels):
+            raise ValueError(
+                f"{source} labels the {self.noun}, but {self._model} has those labels on its "
+                f"{other.noun}; save it transposed, with one observation per row"
+            )
+
+
+def _is_shuffled(places: Indices) -> bool:
+    present = places[places >= 0]
+    return bool((present[1:] < present[:-1]).any())
