@@ -38,17 +38,9 @@ def snapshot():
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0):
-        returned, printed = main(command.split()), capsys.readouterr()
-        assert returned == status, printed.err
-        return printed
-
-    run("fit problem.yaml -o p.npz")
-    return run
+def run(obsproj):
+    obsproj("fit problem.yaml -o p.npz")
+    return obsproj
 
 
 @pytest.mark.parametrize("method", ["mi", "kld", "ekld"])

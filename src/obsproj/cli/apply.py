@@ -4,21 +4,32 @@ from argparse import Namespace
 
 import numpy as np
 
-from obsproj.io.formats import dense, read_table
-from obsproj.io.shapes import as_measurements, refuse_gaps
+from obsproj.cli.inputs import measurement_table
+from obsproj.io.formats import dense
+from obsproj.io.shapes import labelled_measurements, refuse_gaps
 from obsproj.projection.projection import Projection
+
+_WAY_FORWARD = "or use obsproj posterior, which marginalises missing values"
 
 
 def run(arguments: Namespace) -> str:
     projection = Projection.load(arguments.projection)
-    table = dense(read_table(arguments.measurement, arguments.column, arguments.variable, "vector"))
-    measurements = as_measurements(table, len(projection.basis))
-    if np.isnan(measurements).any():
+    table = dense(measurement_table(arguments))
+    names = projection.observation_names
+    measurements = labelled_measurements(table, len(projection.basis), names).values
+    try:
+        reduced = projection.transform(measurements)
+    except ValueError:
         table.refuse(
             np.isnan(table.values),
-            "the value is missing, and every combination needs it; fill it in, or use "
-            "obsproj posterior, which marginalises missing values",
+            f"the value is missing, and every combination needs it; fill it in, {_WAY_FORWARD}",
         )
         refuse_gaps(table)
-    reduced = projection.transform(measurements)
+        lacking = np.isnan(measurements).any(axis=0) & projection.basis.any(axis=1)
+        if names is None or not lacking.any():
+            raise
+        raise ValueError(
+            f"{table.source} lacks {names[lacking.argmax()]!r}, and every combination needs all "
+            f"the observations; add what is missing, {_WAY_FORWARD}"
+        ) from None
     return "\n".join(",".join(map(repr, row)) for row in reduced.tolist())

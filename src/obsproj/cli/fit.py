@@ -1,18 +1,28 @@
 """obsproj fit: from a problem file to a saved projection."""
 
 import os
+import warnings
 from argparse import Namespace
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from obsproj.base.archive import atomic_write
+from obsproj.base.labels import Labelled
+from obsproj.base.types import Array
+from obsproj.cli.inputs import input_paths, measurement_source, what_was_read
 from obsproj.cli.loss_plot import draw_loss, plot_format
+from obsproj.cli.names import listed
 from obsproj.cli.problem_moments import problem_moments
-from obsproj.io.formats import read_table
-from obsproj.io.problem_file import load_problem
-from obsproj.io.problem_spec import read_spec, referenced_files
-from obsproj.io.shapes import as_one_measurement
+from obsproj.cli.target import read_target
+from obsproj.cli.workers import check_workers, worker_pool
+from obsproj.io.model_file import FileFunction, model_failure
+from obsproj.io.problem_file import ProblemFile, load_problem
+from obsproj.io.problem_spec import read_spec
 from obsproj.methods.registry import load_method, method_names
+from obsproj.models.runner import Runner
 from obsproj.projection.fitting import check_rank_or_tol, project
 from obsproj.projection.projection import Projection
 
@@ -20,51 +30,101 @@ from obsproj.projection.projection import Projection
 def run(arguments: Namespace) -> str:
     # Whatever can be refused is refused before the model runs, which may take hours.
     spec = read_spec(arguments.problem)
-    _check_options(arguments, "measurement" in spec)
+    _check_options(arguments, spec)
     _check_outputs(arguments)
     image_format = arguments.plot and plot_format(arguments.plot)
-    problem = load_problem(arguments.problem)
-    if problem.noise.mean.ndim:
-        check_rank_or_tol(arguments.rank, arguments.tol, len(problem.noise.mean))
-    table = arguments.measurement and read_table(arguments.measurement, expect="vector")
+    problem = load_problem(arguments.problem, measurement_source(arguments))
+    if problem.observations.size:
+        check_rank_or_tol(arguments.rank, arguments.tol, problem.observations.size)
+    target = arguments.target and read_target(arguments.target, problem)
 
     try:
-        moments = problem_moments(problem, spec.get("forward", {}).get("file", ""))
-        y = as_one_measurement(table, moments.observations) if table else problem.measurement
-        projection = project(
-            moments, problem.noise, arguments.rank, tol=arguments.tol, method=arguments.method, y=y
-        )
+        with worker_pool(arguments.workers) as executor:
+            moments = problem_moments(problem, executor, arguments.store)
+        with _strict_model(problem, spec, arguments.store) as forward:
+            projection = project(
+                moments,
+                problem.noise,
+                arguments.rank,
+                tol=arguments.tol,
+                method=arguments.method,
+                y=problem.labelled_measurement,
+                forward=forward,
+                target=target,
+            )
     except ValueError as error:
         raise ValueError(f"{arguments.problem}: {error}") from None
+    if isinstance(problem.prior, dict):  # even for a linear model, the posterior is not normal
+        projection = replace(projection, exact=False)
 
     with ExitStack() as unfinished:
         if image_format:
             # The plot appears only once the projection is saved as well.
             image = unfinished.enter_context(atomic_write(arguments.plot))
-            draw_loss(projection, project(moments, problem.noise), image, image_format)
+            optimal = project(moments, problem.noise, target=target)
+            draw_loss(projection, optimal, image, image_format)
         projection.save(arguments.output)
-    return _summary(projection, [path for path in (arguments.output, arguments.plot) if path])
+    read = what_was_read(problem, moments.observations, moments.parameters, moments.parameter_names)
+    written = " and ".join(filter(None, (arguments.output, arguments.plot)))
+    return "\n".join([*_summary(projection), *read, f"wrote {written}"])
 
 
-def _check_options(arguments: Namespace, has_measurement: bool) -> None:
+@contextmanager
+def _strict_model(
+    problem: ProblemFile, spec: dict[str, Any], store: str | None
+) -> Iterator[Callable[[Array], Any] | None]:
+    """The model for a method that takes its derivatives, to which a failed run is an error."""
+    forward = problem.forward
+    if forward is None:
+        yield None
+        return
+
+    def directly(x: Array) -> Any:  # so that it can be differentiated automatically
+        try:
+            return forward(x)
+        except (Exception, SystemExit) as error:
+            raise model_failure(spec["forward"]["file"], error, f"at x = {x}") from error
+
+    def through_runner(x: Array) -> Any:
+        failures = len(runner.failures)
+        (output,) = runner.run([x])
+        if len(runner.failures) > failures:
+            raise ValueError(f"at x = {x}, {runner.failures[-1].message}")
+        return Labelled(output, (runner.labels,))
+
+    with Runner(forward, store=store, description="derivatives") as runner:
+        yield directly if isinstance(forward, FileFunction) and not store else through_runner
+
+
+def _check_options(arguments: Namespace, spec: dict[str, Any]) -> None:
     if arguments.method not in method_names():
         raise ValueError(
             f"--method {arguments.method} is unknown; choose from {', '.join(method_names())}"
         )
     method = load_method(arguments.method)
-    if method.needs_measurement and not (has_measurement or arguments.measurement):
+    if method.needs_measurement and not ("measurement" in spec or arguments.measurement):
         raise ValueError(
             f"--method {method.name} is fitted to a measurement; add 'measurement: y.csv' to "
             f"{arguments.problem}, or pass --measurement y.csv"
         )
     if arguments.measurement and not method.needs_measurement:
-        raise ValueError("--measurement is used by --method kld only; leave it out")
+        raise ValueError(f"--measurement is not used by --method {method.name}; leave it out")
+    if method.needs_model and "samples" in spec:
+        raise ValueError(
+            f"--method {method.name} needs the model's derivatives, which samples do not give; "
+            "use --method mi, or give the model as forward or command"
+        )
+    check_workers(arguments.workers)
+    if "moments" not in spec and (arguments.store or arguments.workers > 1):
+        warnings.warn("--workers and --store are not used: there is no model to run", stacklevel=1)
     check_rank_or_tol(None, arguments.tol, 0)
 
 
 def _check_outputs(arguments: Namespace) -> None:
-    inputs = [arguments.problem, arguments.measurement, *referenced_files(arguments.problem)]
-    taken = {Path(path).resolve(): "an input of this fit" for path in inputs if path}
+    inputs = input_paths(arguments, *arguments.target or ())
+    taken = dict.fromkeys(inputs, "an input of this fit")
+    if arguments.store:
+        taken[Path(arguments.store).resolve()] = "the store"
     for path in (arguments.output, arguments.plot):
         if path is None:
             continue
@@ -81,12 +141,15 @@ def _check_outputs(arguments: Namespace) -> None:
         taken[target] = "given for both the projection and the plot"
 
 
-def _summary(projection: Projection, written: list[str]) -> str:
+def _summary(projection: Projection) -> list[str]:
     loss = projection.information_loss
     lines = [
         f"{len(projection.basis)} -> {projection.rank} observations by {projection.method}",
         f"information kept: {100 * (1 - loss):.6g}% of {projection.information:.4g} nat "
         f"(loss {loss:.3g})",
-        f"wrote {' and '.join(written)}",
     ]
-    return "\n".join(lines)
+    if projection.target is not None:
+        names = f": {listed(projection.target_names)}" if projection.target_names else ""
+        count = len(projection.target)
+        lines.append(f"that information is on {count} target{'s' if count > 1 else ''}{names}")
+    return lines

@@ -1,9 +1,13 @@
 """Run a subcommand, and turn a user's error into one message."""
 
+import ctypes
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from importlib import import_module
 
 from obsproj.cli.parser import build_parser
@@ -16,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # a console may lack × or a file's name
     arguments = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, _guarded():
             warnings.simplefilter("always", UserWarning)
             # Imported late, so that --help does not wait for NumPy and SciPy.
             output = import_module(f"obsproj.cli.{arguments.command}").run(arguments)
@@ -31,6 +35,30 @@ def main(argv: Sequence[str] | None = None) -> int:
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         print(f"obsproj: warning: {message}", file=sys.stderr)
     return _print(output)
+
+
+@contextmanager
+def _guarded() -> Iterator[None]:
+    """What a model prints goes to standard error, and a request to end acts as Ctrl-C does."""
+    with ExitStack() as undo:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+                if signal.getsignal(number) == signal.SIG_DFL:  # and not ignored, as under nohup
+                    signal.signal(number, signal.default_int_handler)
+                    undo.callback(signal.signal, number, signal.SIG_DFL)
+        with suppress(OSError):  # for compiled code and workers, which know only the descriptor
+            saved = os.dup(1)
+            undo.callback(os.close, saved)
+            os.dup2(2, 1)
+            undo.callback(os.dup2, saved, 1)
+            undo.callback(_flush_c_streams)
+        undo.enter_context(redirect_stdout(sys.stderr))
+        yield
+
+
+def _flush_c_streams() -> None:
+    with suppress(OSError, TypeError, AttributeError):  # Windows has no such library
+        ctypes.CDLL(None).fflush(None)
 
 
 def _print(output: str) -> int:

@@ -1,9 +1,22 @@
 """The command's arguments and help."""
 
-from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from argparse import ArgumentParser, BooleanOptionalAction, RawDescriptionHelpFormatter
 from importlib.metadata import version
 from typing import Any
 
+from obsproj.methods.registry import method_names
+
+READING_OPTIONS = {
+    "column": ("NAME", "the column to read: its name, or its number from 1"),
+    "variable": ("NAME", "the array to read, in a file that holds several"),
+    "sheet": ("NAME", "the sheet of a workbook"),
+    "index": ("NAME", "the column of labels: its name, its number from 1, or none"),
+    "header": ("LINE", "the line that names the columns, counted from 1, or true or false"),
+    "delimiter": ("MARK", "what separates the columns: a character, tab or space"),
+    "decimal": ("MARK", "the decimal mark: . or ,"),
+}
+
+_INFER = "obsproj infer problem.yaml -o results"
 _FIT = "obsproj fit problem.yaml --tol 1e-3 -o projection.npz"
 _APPLY = "obsproj apply projection.npz y.csv > reduced.csv"
 _POSTERIOR = "obsproj posterior projection.npz y.csv --json"
@@ -12,8 +25,10 @@ _PROBLEM = """
 problem.yaml (a value is a number, a list, or a file relative to this one):
   design: B.csv      # or  samples: {parameters: x.csv, outputs: a.csv}
                      # or  forward: model.py:function
+                     # or  command: [python3, solver.py]
   prior: {mean: 0, covariance: prior.csv}
-  noise: {mean: 0, std: {file: data.csv, column: error}}"""
+  noise: {mean: 0, std: {file: data.csv, column: error}}
+  measurement: {file: data.csv, column: flux}"""
 
 
 def build_parser() -> ArgumentParser:
@@ -21,14 +36,47 @@ def build_parser() -> ArgumentParser:
         prog="obsproj",
         description="Replace many observations by a few linear combinations,\n"
         "and keep the posterior.",
-        epilog=f"example:\n  {_FIT}\n  {_APPLY}\n  {_POSTERIOR}",
+        epilog=f"example:\n  {_INFER}\n  {_FIT}\n  {_APPLY}\n  {_POSTERIOR}",
         formatter_class=RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"obsproj {version('obsproj')}")
     commands = parser.add_subparsers(dest="command", required=True)
+    for add in (_add_infer, _add_fit, _add_apply, _add_posterior):
+        add(commands)
+    return parser
 
+
+def _add_infer(commands: Any) -> None:
+    summary = "run the model, and write draws from a checked posterior"
+    infer = _command(commands, "infer", summary, _INFER + _PROBLEM)
+    infer.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="FOLDER",
+        help="for the draws, the plots and the runs; the same command resumes from it",
+    )
+    infer.add_argument(
+        "--tol",
+        type=float,
+        default=0.1,
+        metavar="T",
+        help="the accepted error of the log-likelihood, in nats (default: 0.1)",
+    )
+    infer.add_argument(
+        "--max-runs",
+        type=int,
+        default=2000,
+        metavar="N",
+        help="the most runs to use, stored ones included (default: 2000)",
+    )
+    infer.add_argument("--seed", type=int, default=0, help="of the random numbers (default: 0)")
+    infer.add_argument("--json", action="store_true", help="print the summary as JSON")
+    _add_problem(infer, "in place of the problem's measurement")
+
+
+def _add_fit(commands: Any) -> None:
     fit = _command(commands, "fit", "find a projection and save it", _FIT + _PROBLEM)
-    fit.add_argument("problem", help="the problem's YAML file")
     fit.add_argument("-o", "--output", required=True, metavar="FILE", help="the .npz file to write")
     size = fit.add_mutually_exclusive_group()
     size.add_argument(
@@ -47,22 +95,37 @@ def build_parser() -> ArgumentParser:
         "--method",
         default="mi",
         type=str.lower,
-        help="mi (default), kld (needs a measurement), ekld, pca-a, pca-y or pca-yn",
+        help=f"one of {', '.join(method_names())} (default: mi)",
     )
     fit.add_argument(
-        "--measurement", metavar="FILE", help="for kld, in place of the problem's measurement"
+        "--target",
+        action="append",
+        help="keep the posterior of these alone: parameters' names or numbers from 1, with commas "
+        "between, or a file with one row of weights per forecast",
     )
     fit.add_argument("--plot", metavar="FILE", help="draw loss against rank (.png, .pdf or .svg)")
-
-    apply = _command(commands, "apply", "print the reduced observations as CSV", _APPLY)
-    _add_inputs(apply, "a measurement as a row or a column, or several, one a row")
-
-    posterior = _command(commands, "posterior", "print the posterior of a measurement", _POSTERIOR)
-    _add_inputs(posterior, "a row or a column; an empty cell, NA or NaN is a missing value")
-    posterior.add_argument(
-        "--json", action="store_true", help='print {"mean": [...], "cov": [[...]]}'
+    fit.add_argument(
+        "--store", metavar="FOLDER", help="keep each run of the model here, and resume from it"
     )
-    return parser
+    _add_problem(fit, "for a method that needs one, in place of the problem's measurement")
+
+
+def _add_apply(commands: Any) -> None:
+    apply = _command(commands, "apply", "print the reduced observations as CSV", _APPLY)
+    _add_projection(apply, "a measurement as a row or a column, or several, one per row")
+
+
+def _add_posterior(commands: Any) -> None:
+    posterior = _command(commands, "posterior", "print the posterior of a measurement", _POSTERIOR)
+    _add_projection(posterior, "a row or a column; an empty cell, NA or NaN is a missing value")
+    posterior.add_argument(
+        "--json", action="store_true", help='print {"mean": [...], "cov": [[...]], ...}'
+    )
+    posterior.add_argument(
+        "--cov",
+        action=BooleanOptionalAction,
+        help="whether the JSON has the covariance (default: up to 5,000 parameters)",
+    )
 
 
 def _command(commands: Any, name: str, summary: str, example: str) -> ArgumentParser:
@@ -75,10 +138,22 @@ def _command(commands: Any, name: str, summary: str, example: str) -> ArgumentPa
     )
 
 
-def _add_inputs(command: ArgumentParser, measurement_help: str) -> None:
+def _add_problem(command: ArgumentParser, measurement_help: str) -> None:
+    command.add_argument("problem", help="the problem's YAML file")
+    command.add_argument(
+        "--workers", type=int, default=1, metavar="N", help="runs of the model at once (default: 1)"
+    )
+    command.add_argument("--measurement", metavar="FILE", help=measurement_help)
+    _add_reading_options(command)
+
+
+def _add_projection(command: ArgumentParser, measurement_help: str) -> None:
     command.add_argument("projection", help="a file written by obsproj fit")
     command.add_argument("measurement", help=measurement_help)
-    command.add_argument(
-        "--column", metavar="NAME", help="the column to read: its name, or its number from 1"
-    )
-    command.add_argument("--variable", metavar="NAME", help="the array of a .npz or .mat file")
+    _add_reading_options(command)
+
+
+def _add_reading_options(command: ArgumentParser) -> None:
+    group = command.add_argument_group("reading the measurement")
+    for name, (metavar, explanation) in READING_OPTIONS.items():
+        group.add_argument(f"--{name}", metavar=metavar, help=explanation)

@@ -1,32 +1,60 @@
-"""The moments of the model that a problem file describes."""
+"""The model that a problem file describes: its moments, and its function."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from obsproj.base.labels import Labelled
 from obsproj.base.types import Array
-from obsproj.io.model_file import model_failure
+from obsproj.distributions.gaussian import Gaussian
 from obsproj.io.problem_file import ProblemFile
-from obsproj.moments.estimators import estimate_moments
+from obsproj.moments.estimators import MONTE_CARLO, estimate_moments
 from obsproj.moments.moments import Moments
+from obsproj.moments.simulate import require_room, simulate
 
 
-def problem_moments(problem: ProblemFile, model_file: str = "forward") -> Moments:
-    """`model_file` is the Python file at whose lines a failure of the model is reported."""
-    if problem.samples is not None:
-        return Moments.from_samples(*problem.samples)
-    assert problem.prior is not None
-    if problem.forward is None:
-        return Moments.linear(problem.design, problem.prior)
-    assert problem.estimator is not None
-    forward = _reporting(problem.forward, model_file)
-    return estimate_moments(forward, problem.prior, problem.estimator)
+def problem_moments(problem: ProblemFile, executor: Executor | None, store: str | None) -> Moments:
+    if problem.labelled_samples is not None:
+        return Moments.from_samples(*problem.labelled_samples)
+    prior, settings = problem.prior, problem.estimator or {}
+    if "samples" in settings:
+        sizes = problem.parameters.size, problem.observations.size
+        require_room(settings["samples"], sum(size or 1 for size in sizes))
+    if isinstance(prior, Gaussian):
+        if problem.forward is None:
+            return Moments.linear(problem.labelled_design, prior)
+        return estimate_moments(problem.forward, prior, settings, executor=executor, store=store)
+    if problem.forward is None or settings["estimator"] != MONTE_CARLO:
+        model = "a design" if problem.forward is None else "a polynomial chaos"
+        raise ValueError(
+            f"a projection of {model} needs a normal prior with no bounds; give it one, or use "
+            "obsproj infer, which takes any prior"
+        )
+    return _from_own_draws(problem, executor, store)
 
 
-def _reporting(forward: Callable[[Array], Any], model_file: str) -> Callable[[Array], Any]:
-    def reporting(x: Array) -> Any:
-        try:
-            return forward(x)
-        except (Exception, SystemExit) as error:
-            raise model_failure(model_file, error, f"at x = {x}") from error
+def model_function(problem: ProblemFile) -> Callable[[Array], Any] | None:
+    """The problem's `forward`, or the product with its design. An ensemble has none."""
+    if problem.labelled_design is None:
+        return problem.forward
+    return partial(_product, problem.labelled_design.values)
 
-    return reporting
+
+def _product(design: Any, x: Array) -> Array:
+    return design @ x
+
+
+def _from_own_draws(problem: ProblemFile, executor: Executor | None, store: str | None) -> Moments:
+    """Monte Carlo under a prior that is not Gaussian, which is an ensemble like any other."""
+    from obsproj.distributions.priors import as_white_prior
+
+    assert problem.forward is not None and problem.estimator is not None
+    prior, rng = as_white_prior(problem.prior), np.random.default_rng(problem.estimator["seed"])
+    points = prior.from_white(rng.standard_normal((problem.estimator["samples"], prior.size)))
+    runs = simulate(problem.forward, points, executor, store)
+    return Moments.from_samples(
+        Labelled(points, (None, prior.names)), Labelled(runs.outputs, (None, runs.labels))
+    )

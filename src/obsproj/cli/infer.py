@@ -1,0 +1,128 @@
+"""obsproj infer: from a problem file to a checked posterior, in a folder."""
+
+import json
+import os
+import warnings
+from argparse import Namespace
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from obsproj.base.archive import atomic_write, save_text
+from obsproj.base.checks import as_count, as_measurement
+from obsproj.cli.infer_report import as_text, summarise, write_draws
+from obsproj.cli.inputs import input_paths, measurement_source, what_was_read
+from obsproj.cli.problem_moments import model_function
+from obsproj.cli.workers import check_workers, worker_pool
+from obsproj.distributions.gaussian import sized
+from obsproj.inference.infer import infer
+from obsproj.inference.result import Fit
+from obsproj.io.problem_file import ProblemFile, load_problem
+from obsproj.io.problem_spec import read_spec
+
+_DRAWS, _SUMMARY, _CORNER, _FIT = _RESULTS = ("draws.csv", "summary.json", "corner.png", "fit.png")
+_STORE = "store"
+
+
+def run(arguments: Namespace) -> str:
+    # Whatever can be refused is refused before the model runs, which may take hours.
+    _check_options(arguments)
+    folder = _checked_folder(arguments)
+    problem = load_problem(arguments.problem, measurement_source(arguments))
+    forward = model_function(problem)
+    assert forward is not None
+    # The runs of a design cost less than keeping them, or sending them to a worker.
+    store = None if problem.forward is None else folder / _STORE
+
+    with (
+        worker_pool(arguments.workers if store else 1) as executor,
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        try:
+            fit = infer(
+                forward,
+                problem.prior,
+                problem.noise,
+                problem.labelled_measurement,
+                tol=arguments.tol,
+                max_runs=arguments.max_runs,
+                executor=executor,
+                store=store,
+                rng=arguments.seed,
+            )
+        except ValueError as error:
+            raise ValueError(f"{arguments.problem}: {error}") from None
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=1)
+
+    summary = summarise(fit, list(dict.fromkeys(str(warning.message) for warning in caught)))
+    summary["settings"] = {key: getattr(arguments, key) for key in ("tol", "max_runs", "seed")}
+    as_json = json.dumps(summary, indent=1, allow_nan=False)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in _RESULTS:  # so that no earlier result stays beside these
+        (folder / name).unlink(missing_ok=True)
+    write_draws(folder / _DRAWS, fit.samples, summary["names"])
+    save_text(folder / _SUMMARY, f"{as_json}\n")
+    _draw(folder, problem, fit, summary["names"])
+    if arguments.json:
+        return as_json
+    read = what_was_read(problem, len(fit.best_output), fit.samples.shape[1], fit.names)
+    written = ", ".join(name for name in _RESULTS if (folder / name).exists())
+    notes = [f"wrote {written} in {folder}"]
+    if store and fit.failed_runs:
+        notes.insert(0, f"each failed run is described in {store / 'failed'}")
+    return "\n".join([*read, "", as_text(summary), *notes])
+
+
+def _check_options(arguments: Namespace) -> None:
+    spec = read_spec(arguments.problem)
+    if "samples" in spec:
+        raise ValueError(
+            f"{arguments.problem} gives samples, but infer has to run the model where the "
+            "posterior is; give forward, command or design, or use obsproj fit and posterior"
+        )
+    if "measurement" not in spec and arguments.measurement is None:
+        raise ValueError(
+            f"infer needs a measurement; add 'measurement: y.csv' to {arguments.problem}, or "
+            "pass --measurement y.csv"
+        )
+    check_workers(arguments.workers)
+    as_count(arguments.seed, "--seed", 0)
+
+
+def _checked_folder(arguments: Namespace) -> Path:
+    folder = Path(arguments.output)
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        cause = "read-only" if nearest.is_dir() else "a file"
+        raise ValueError(f"{folder} cannot be written: {nearest} is {cause}; choose another folder")
+    inputs = input_paths(arguments)
+    for path in (folder / name for name in _RESULTS):
+        if path.resolve() in inputs or path.is_dir():
+            kind = "a folder" if path.is_dir() else "an input of this problem"
+            raise ValueError(f"{path} is {kind}, and would be replaced; choose another folder")
+    return folder
+
+
+def _draw(folder: Path, problem: ProblemFile, fit: Fit, names: list[str]) -> None:
+    if find_spec("matplotlib") is None:
+        warnings.warn(
+            "no plots were drawn, since Matplotlib is missing; install it with: pip install "
+            "matplotlib, and run this command again, which repeats no run",
+            stacklevel=1,
+        )
+        return
+    from obsproj.cli.infer_plots import draw_corner, draw_fit
+
+    size, labels = len(fit.best_output), fit.projection.observation_names
+    labels = labels or problem.observations.labels
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of labels, once more, and of letters that the font lacks
+        noise = sized(problem.noise, size, "noise", labels)
+        y = as_measurement(problem.labelled_measurement, size, labels=labels)
+        observed = np.where(np.isfinite(noise.std), y, np.nan)
+        with atomic_write(folder / _CORNER) as file:
+            draw_corner(fit, names, file)
+        with atomic_write(folder / _FIT) as file:
+            draw_fit(fit, observed, noise, labels, file)

@@ -1,0 +1,59 @@
+"""The files that a command line names, and an account of what was read from them."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from obsproj.base.labels import Labels
+from obsproj.cli.names import listed, printable
+from obsproj.cli.parser import READING_OPTIONS
+from obsproj.io.formats import read_table
+from obsproj.io.problem_file import ProblemFile
+from obsproj.io.problem_spec import referenced_files
+from obsproj.io.table import Table
+
+
+def measurement_source(arguments: Namespace) -> dict[str, Any] | None:
+    """The measurement's file with its options, as a problem file would give them."""
+    options = {key: getattr(arguments, key) for key in READING_OPTIONS}
+    options = {key: value for key, value in options.items() if value is not None}
+    if arguments.measurement is not None:
+        return {"file": arguments.measurement, **options}
+    if options:
+        raise ValueError(
+            f"--{next(iter(options))} applies to the file of --measurement; for a file that "
+            f"{arguments.problem} names, give it there, as in {{file: y.csv, column: flux}}"
+        )
+    return None
+
+
+def measurement_table(arguments: Namespace) -> Table:
+    return read_table(**(measurement_source(arguments) or {}), expect="vector")
+
+
+def input_paths(arguments: Namespace, *others: str | None) -> set[Path]:
+    """The files that no output may replace."""
+    paths = [
+        arguments.problem,
+        arguments.measurement,
+        *others,
+        *referenced_files(arguments.problem),
+    ]
+    return {Path(path).resolve() for path in paths if path}
+
+
+def what_was_read(
+    problem: ProblemFile, observations: int, parameters: int, names: Labels | None
+) -> list[str]:
+    """Lines from which a user can see that a column was taken for what it is not."""
+    runs = f", from {len(problem.samples[0])} runs" if problem.samples else ""
+    lines = [
+        f"read n = {observations} observations and q = {parameters} parameters{runs}",
+        f"parameters: {listed(names) if names else 'not named'}",
+    ]
+    for file, columns in problem.label_columns.items():
+        noun = "column" if len(columns) == 1 else "columns"
+        lines.append(
+            f"taken as labels in {printable(file)}: {noun} {listed(columns, len(columns))}"
+        )
+    return lines
