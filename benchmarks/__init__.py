@@ -1,1 +1,1 @@
-"""Speed beside a baseline, in one run: ``python -m benchmarks [name ...]``."""
+"""Speed beside a baseline, and studies over many seeds: ``python -m benchmarks [NAME ...]``."""

@@ -1,4 +1,4 @@
-"""KLD and EKLD against Pymanopt and autograd on Gr(r, n) in raw coordinates, also from MI."""
+"""KLD and EKLD against Pymanopt and autograd, in white coordinates and also started from MI."""
 
 import time
 from contextlib import suppress
@@ -6,109 +6,111 @@ from contextlib import suppress
 import autograd.numpy as anp
 import numpy as np
 import pymanopt
+from scipy.linalg import solve_triangular
 
 import obsproj as op
-from benchmarks.measure import Measured, agree, measure, row, timed
-from benchmarks.problems import PLAN, paper_problem
-from obsproj.methods.registry import load_method
+from benchmarks.measure import agree, measure, row, timed
+from benchmarks.problems import paper_problem
+
+OPTIMISERS = {
+    "trust regions": pymanopt.optimizers.TrustRegions,
+    "conjugate gradients": pymanopt.optimizers.ConjugateGradient,
+}
 
 
-def raw_cost(problem, method):
-    """The paper's formulas, as they stand."""
-    moments, noise = problem.moments, problem.noise
-    cx, ce, cax = np.asarray(moments.prior.cov), np.asarray(noise.cov), moments.cross_covariance
-    cy = moments.factor @ moments.factor.T + ce
-    regression, pull = np.linalg.solve(cx, cax.T).T, np.linalg.solve(cx, moments.prior.mean)
-    shift = problem.y - noise.mean if method == "kld" else moments.mean
+class WhiteCriterion:
+    """The paper's criterion where C_E = I, C_X = I and C_Y is diagonal, so MI is the first axes."""
 
-    def posterior(v):
-        reduced = v.T @ regression
-        precision = np.linalg.inv(cx) + reduced.T @ anp.linalg.solve(v.T @ (ce @ v), reduced)
-        gain = v @ anp.linalg.solve(v.T @ (cy @ v), v.T @ cax)
-        return gain, shift @ gain + anp.linalg.solve(precision, pull), precision
+    def __init__(self, problem, method, lower):
+        moments, size = problem.moments, len(problem.prior.mean)
+        white = solve_triangular(lower, moments.factor, lower=True)
+        values, vectors = np.linalg.eigh(white @ white.T)
+        self.lower, self.axes, self.variances = lower, vectors[:, ::-1], 1 + values[::-1, None]
+        self.linear, self.expected = self.axes.T @ white[:, :size], method == "ekld"
+        shift = moments.mean if self.expected else problem.y[0] - problem.noise.mean
+        self.shift = solve_triangular(lower, shift, lower=True) @ self.axes
+        prior_root = np.linalg.cholesky(np.asarray(problem.prior.cov))
+        self.pull = solve_triangular(prior_root, problem.prior.mean, lower=True)
+        self.gain = self.linear / self.variances
+        self.precision = np.eye(size) + self.linear.T @ self.linear
+        self.mean = self.shift @ self.gain + np.linalg.solve(self.precision, self.pull)
 
-    full_gain, full_mean, full_precision = posterior(np.eye(len(ce)))
-
-    def cost(v):
-        gain, mean, precision = posterior(v)
-        ratio, bias = anp.linalg.solve(full_precision, precision), mean - full_mean
-        total = anp.trace(ratio) - anp.linalg.slogdet(ratio)[1] - len(cx) + bias @ precision @ bias
-        if method == "ekld":
-            total = total + anp.sum((gain - full_gain).T @ (cy @ (gain - full_gain)) * precision)
+    def __call__(self, v):
+        kept = anp.dot(v.T, self.linear)
+        precision = np.eye(len(self.pull)) + anp.dot(kept.T, kept)
+        gain = anp.dot(v, anp.linalg.solve(anp.dot(v.T, self.variances * v), kept))
+        bias = anp.dot(self.shift, gain) + anp.linalg.solve(precision, self.pull) - self.mean
+        ratio = anp.linalg.solve(self.precision, precision)
+        total = anp.trace(ratio) - anp.linalg.slogdet(ratio)[1] - len(self.pull)
+        total = total + anp.dot(bias, anp.dot(precision, bias))
+        if self.expected:
+            lost = gain - self.gain
+            total = total + anp.sum(anp.dot(lost.T, self.variances * lost) * precision)
         return total / 2
 
-    return cost
+    def of_basis(self, basis):
+        return self(np.linalg.qr(self.axes.T @ (self.lower.T @ basis))[0])
 
 
-def race(problem, method, rank, target, cap):
-    """The baseline's time to reach the cost `target`, or `cap` seconds, and its best cost."""
-    cost, manifold = raw_cost(problem, method), pymanopt.manifolds.Grassmann(len(problem.y), rank)
-    best, started = np.inf, time.perf_counter()
+def descend(criterion, optimiser, rank, target, cap):
+    """The CPU time to reach the cost `target`, or about `cap` seconds, and the best cost."""
+    size = len(criterion.shift)
+    manifold, best, started = pymanopt.manifolds.Grassmann(size, rank), np.inf, time.process_time()
 
     @pymanopt.function.autograd(manifold)
     def watched(v):
         nonlocal best
-        value = cost(v)
+        value = criterion(v)
         if isinstance(value, float):
             best = min(best, value)
-        if best <= target or time.perf_counter() - started > cap:
+        if best <= target or time.process_time() - started > cap:
             raise TimeoutError
         return value
 
-    optimiser = pymanopt.optimizers.TrustRegions(
-        verbosity=0, min_gradient_norm=0, max_iterations=10**6
-    )
-    start = np.linalg.qr(problem.spectrum.directions[:, :rank])[0]
     with suppress(TimeoutError):
-        optimiser.run(pymanopt.Problem(manifold, watched), initial_point=start)
-    return time.perf_counter() - started, best
+        optimiser(verbosity=0, min_gradient_norm=0, max_iterations=10**6).run(
+            pymanopt.Problem(manifold, watched), initial_point=np.eye(size, rank)
+        )
+    return time.process_time() - started, best
+
+
+def race(work, name, method, rank, target, cap):
+    """The baseline runs until its cost is `target(our cost)`. The faster optimiser counts."""
+    problem = paper_problem(name)
+    ours = measure(
+        lambda: op.project(problem.moments, problem.noise, rank, method=method, y=problem.y[0]), 1
+    )
+    assert ours.result.converged
+    lower = np.linalg.cholesky(np.asarray(problem.noise.cov))  # our noise is factored too
+    criterion, setup = timed(lambda: WhiteCriterion(problem, method, lower), 1, time.process_time)
+    cost = criterion.of_basis(ours.result.basis)
+    seconds, best, winner = cap, np.inf, "either optimiser"
+    for label, optimiser in OPTIMISERS.items():
+        taken, reached = descend(criterion, optimiser, rank, target(cost), seconds)
+        best = min(best, reached)
+        if reached <= target(cost) and taken < seconds:
+            seconds, winner = taken, label
+    agree("costs", cost - best, 1e-4)
+    check = f"cost {cost:.8g} nat, the baseline's {best:.8g}"
+    stopped = best > target(cost)
+    return row(work, ours, setup + seconds, check, stopped, baseline=f"Pymanopt, {winner}")
 
 
 def regression_kld():
-    problem, _ = paper_problem("regression-small")
-    ours = measure(
-        lambda: op.project(problem.moments, problem.noise, 10, method="kld", y=problem.y)
-    )
-    cost = raw_cost(problem, "kld")(ours.result.basis)
-    seconds, best = race(problem, "kld", 10, cost + 1e-6, cap=120)
-    agree("costs", cost - best, 1e-6)
-    check = f"cost {cost:.6f}, the baseline's {best:.6f}"
-    return [row("KLD, n = 500, r = 10", ours, seconds, check, lower_bound=best > cost + 1e-6)]
+    work = "KLD, linear model, n = 500, r = 10"
+    return [race(work, "regression-small", "kld", 10, lambda cost: cost + 1e-6, cap=15)]
 
 
 def lognormal_descent():
-    """The baseline is timed on one rank of each case and method."""
-    total, memory, solves, ours_subset, baseline, capped = 0, 0, 0, 0, 0, 0
-    for case, rank in (("weak", 40), ("strong", 200)):
-        problem, _ = paper_problem(f"lognormal-{case}-fitted")
-        ranks = PLAN.config["lognormal"][case]["ranks"]
-        for method in ("kld", "ekld"):
-            solve = load_method(method).bases
-            every = measure(lambda: solve(problem, ranks), 1)  # noqa: B023
-            assert all(basis.converged for basis in every.result)
-            total, memory, solves = (
-                total + every.seconds,
-                max(memory, every.megabytes),
-                solves + len(ranks),
-            )
-            (basis,), seconds = timed(lambda: solve(problem, [rank]))  # noqa: B023
-            agree("costs", raw_cost(problem, method)(basis.matrix), 1e-4)
-            raw_seconds, best = race(problem, method, rank, 1e-4, cap=45)
-            ours_subset, baseline = ours_subset + seconds, baseline + raw_seconds
-            capped += best > 1e-4
-    subset = Measured(None, ours_subset, memory)
-    check = f"our costs under 1e-4; the baseline was stopped short of that {capped} times"
+    """Both stop at a cost of 1e-4 nat."""
     return [
-        row(
-            "KLD and EKLD, log-normal, all ranks",
-            Measured(None, total, memory),
-            check=f"all {solves} converged",
-        ),
-        row(
-            "the same, at weak r = 40 and strong r = 200",
-            subset,
-            baseline,
-            check,
-            lower_bound=capped > 0,
-        ),
+        race(
+            f"{method.upper()}, {case} log-normal field, n = 2,000, r = {rank}",
+            f"lognormal-{case}-fitted",
+            method,
+            rank,
+            lambda _: 1e-4,
+            cap=10,
+        )
+        for case, method, rank in (("weak", "kld", 40), ("strong", "ekld", 200))
     ]

@@ -1,86 +1,108 @@
-"""MAP solves, polynomial chaos, and the likelihood that a sampler would call."""
+"""Polynomial chaos, the elliptic study's reduced model, and the likelihood for a sampler."""
 
-import autograd
-import autograd.numpy as anp
+from itertools import product
+
 import numpy as np
-from scipy.optimize import minimize
+from numpy.polynomial.hermite_e import hermegauss, hermevander
+from scipy.linalg import blas
+from scipy.sparse.linalg import LinearOperator, cg
+from scipy.special import factorial
 
 import obsproj as op
-from benchmarks.measure import Measured, agree, measure, row, timed
+from benchmarks.measure import Measured, agree, compare, duration, row
 from benchmarks.problems import PLAN, paper_problem
-from obsproj.moments.chaos import HermiteChaos, Surrogate
-from obsproj.moments.moments import lift_moments, surrogate_moments
 from obsproj.paper.studies.elliptic.diffusion import Diffusion
 from obsproj.paper.studies.elliptic.galerkin import reduce_model
-from obsproj.paper.studies.lognormal.maps import exponential_maps
 
-
-def reduced_maps():
-    problem, measurements = paper_problem("lognormal-strong-fitted")
-    design, prior = problem.forward.design, problem.moments.prior
-    basis = np.ascontiguousarray(problem.spectrum.directions[:, :500])
-    ours = measure(lambda: exponential_maps(design, prior, problem.noise, measurements, basis))
-
-    def baseline(y, start):
-        def cost(x):
-            residual = anp.dot(anp.exp(anp.dot(design, x)) - y, basis)
-            return (anp.sum(residual**2) + anp.sum((x / prior.std) ** 2)) / 2
-
-        derivatives = {"jac": autograd.grad(cost), "hess": autograd.hessian(cost)}
-        return minimize(cost, start, method="trust-exact", tol=1e-7, **derivatives).x
-
-    points, seconds = timed(lambda: np.array([baseline(y, prior.mean) for y in measurements]))
-    assert ours.result.converged.all()
-    # Where there are several maxima the two paths may part; ours must then be one of them.
-    parted = np.flatnonzero(np.abs(points - ours.result.points).max(axis=1) > 1e-2)
-    for index in parted:
-        points[index] = baseline(measurements[index], ours.result.points[index])
-    check = agree("points", np.abs(points - ours.result.points).max(), 1e-4)
-    check += f"; from the prior mean, {len(parted)} end at another mode"
-    return [row("70 reduced MAPs, strong case, r = 500", ours, seconds, check)]
+DEGREE = PLAN.config["elliptic"]["moments"]["degree"]
+ABSCISSAS, WEIGHTS = hermegauss(DEGREE + 1)
+NODES = np.array(list(product(ABSCISSAS, repeat=3)))
 
 
 def chaos():
-    """The baseline solves every 50th node, and its time is scaled to all of them."""
-    settings = PLAN.config["elliptic"]
-    diffusion, prior = Diffusion(settings["cells"]), op.Gaussian(np.zeros(3), 1)
-    expansion = HermiteChaos(prior, settings["moments"]["degree"])
+    """The model is cheap, so that the time is the expansion's and not the model's."""
+    design = 0.3 * np.random.default_rng(0).uniform(-1, 1, (30_000, 3))
 
-    def ours():
+    def forward(x):
+        return np.exp(design @ x)
+
+    def by_hand():
+        """The quadrature, one axis at a time."""
+        norms = np.sqrt(factorial(np.arange(DEGREE + 1)))
+        rule = (hermevander(ABSCISSAS, DEGREE) / norms).T * WEIGHTS / WEIGHTS.sum()
+        table = np.empty((len(NODES), len(design)))
+        for output, node in zip(table, NODES, strict=True):
+            output[:] = forward(node)
+        for axis in range(3):
+            table = rule @ table.reshape(len(rule) ** axis, len(rule), -1)
+        total_degrees = np.indices((DEGREE + 1,) * 3).sum(axis=0).ravel()
+        return table.reshape(len(NODES), -1)[total_degrees <= DEGREE]
+
+    prior = op.Gaussian(np.zeros(3), 1)
+    ours, plain = compare(
+        lambda: op.Moments.polynomial_chaos(forward, prior, DEGREE), by_hand, repeats=2
+    )
+    variances = np.square(ours.result.factor).sum(axis=1)
+    difference = np.abs(variances / np.square(plain.result[1:]).sum(axis=0) - 1).max()
+    work = f"polynomial chaos of degree {DEGREE}, n = 30,000, q = 3"
+    check = agree("variances", difference, 1e-7)
+    return [row(work, ours, plain.seconds, check, baseline="the quadrature in NumPy")]
+
+
+def galerkin():
+    """The baselines solve every 100th node, and their times are scaled to all of them."""
+    diffusion, some = Diffusion(PLAN.config["elliptic"]["cells"]), NODES[50::100]
+    factor = diffusion.factorise(np.ones(3))
+    preconditioner = LinearOperator(factor.shape, factor.solve, dtype=float)
+
+    def reduced():
         model = reduce_model(diffusion)
-        surrogate = expansion.fit(model(expansion.nodes))
-        return model, surrogate, lift_moments(surrogate_moments(surrogate), model.lift)
+        return model(NODES), model.lift
 
-    def distance(found, direct):
-        return np.max(np.linalg.norm(found - direct, axis=1) / np.linalg.norm(direct, axis=1))
+    def iterative(x):
+        matrix = sum(k * part for k, part in zip(np.exp(x), diffusion.stiffness, strict=True))
+        return cg(matrix, diffusion.load, rtol=1e-9, M=preconditioner)[0]
 
-    measured, nodes = measure(ours, 2), expansion.nodes[::50]
-    model, surrogate, moments = measured.result
-    direct, seconds = timed(lambda: np.array([diffusion.solve(np.exp(x)) for x in nodes]))
-    check = agree("solves", distance(model(nodes) @ model.lift.T, direct), 1e-9)
-    draws, full = prior.sample(10, 0), Surrogate(expansion, model.lift @ surrogate.coefficients)
-    direct = np.array([diffusion.solve(np.exp(x)) for x in draws])
-    check += "; " + agree(
-        "the expansion at 10 prior draws", distance([full(x) for x in draws], direct), 1e-2
+    ours, direct, iterated = compare(
+        reduced,
+        lambda: np.array([diffusion.solve(np.exp(x)) for x in some]),
+        lambda: np.array([iterative(x) for x in some]),
+        repeats=1,
     )
-    scaled = seconds * len(expansion.nodes) / len(nodes)
-    return [row("PC moments, elliptic", measured, scaled, check), likelihood(full, moments)]
+    coordinates, lift = ours.result
+    errors = np.linalg.norm(coordinates[50::100] @ lift.T - direct.result, axis=1)
+    check = agree("solutions", np.max(errors / np.linalg.norm(direct.result, axis=1)), 1e-9)
+    seconds, name = min(
+        (direct.seconds, "a sparse factorisation per node"),
+        (iterated.seconds, "preconditioned conjugate gradients"),
+    )
+    work = f"the elliptic study's own reduced model, at {len(NODES):,} nodes"
+    return [row(work, ours, seconds * len(NODES) / len(some), check, baseline=name)]
 
 
-def likelihood(full, moments):
-    noise = op.Gaussian(np.zeros(moments.observations), 0.25)
-    y = full(np.array(PLAN.config["elliptic"]["truth"])) + noise.sample(1, 0)[0]
-    projection = op.project(moments, noise, 9)
-    reduced = projection.log_likelihood(
-        Surrogate(full.chaos, projection.basis.T @ full.coefficients), y, reduced=True
-    )
-    points = projection.posterior(y).mean + 0.02 * np.random.default_rng(0).standard_normal(
-        (200, 3)
-    )
-    ours = measure(lambda: [reduced(x) for x in points])
-    exact, seconds = timed(lambda: [-2 * np.square(full(x) - y).sum() for x in points], 3)
-    check = agree(
-        "log-likelihoods, up to a constant,", np.std(np.subtract(exact, ours.result)), 0.05
+def likelihood():
+    problem = paper_problem("lognormal-weak-fitted")
+    forward, y = problem.forward, problem.y[0]
+    projection = op.project(problem.moments, problem.noise, 100)
+    points = op.laplace(forward, problem.prior, problem.noise, y).sample(200, 0)
+    lower = np.asfortranarray(np.linalg.cholesky(np.asarray(problem.noise.cov)))
+
+    def full(x):
+        return -np.square(blas.dtrsv(lower, forward(x) - y, lower=True)).sum() / 2
+
+    def by_hand(x):
+        return -np.square((forward(x) - y) @ projection.basis).sum() / 2
+
+    def at_points(function):
+        return lambda: np.array([function(x) for x in points])
+
+    reduced = projection.log_likelihood(forward, y)
+    ours, exact, plain = compare(*map(at_points, (reduced, full, by_hand)))
+    agree("reduced log-likelihoods", np.std(ours.result - plain.result), 1e-8)
+    check = (
+        f"their difference varies by {np.std(ours.result - exact.result):.1g} nat over the "
+        f"posterior; the reduced one by hand takes {duration(plain.seconds / len(points))}"
     )
     once = Measured(None, ours.seconds / len(points), ours.megabytes)
-    return row("one log-likelihood, elliptic surrogate, r = 9", once, seconds / len(points), check)
+    work = "one reduced log-likelihood, dense noise, n = 2,000, r = 100"
+    return [row(work, once, exact.seconds / len(points), check, baseline="the full one")]

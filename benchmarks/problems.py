@@ -2,9 +2,8 @@
 
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 
-from obsproj.methods.problem import Problem
-from obsproj.moments.spectrum import decompose
 from obsproj.paper.pipeline.plan import Plan
 from obsproj.paper.pipeline.settings import load_config
 from obsproj.paper.streams import stream
@@ -14,13 +13,12 @@ PLAN = Plan(load_config(ROOT, {}), ROOT)
 
 
 def paper_problem(name):
-    """The problem that a method is given, and all the measurements."""
+    """Its `forward`, `moments`, `prior` and `noise`, and `y` with one measurement per row."""
     study = PLAN.studies[name]
     module = import_module(study.module)
     model = module.build_model(**study.model)
     noise = module.build_noise(model, **study.noise)
     rng = stream(PLAN.config["seed"], study.stream or name, "measurements")
     y = module.measure(model, noise, rng, **study.measurements["measurements"])["y"]
-    moments = module.analytic_moments(model)
-    spectrum = decompose(moments, noise.cov)
-    return Problem(moments, noise, spectrum, rng, y[0], module.forward_model(model)), y
+    moments, forward = module.analytic_moments(model), module.forward_model(model)
+    return SimpleNamespace(forward=forward, moments=moments, prior=moments.prior, noise=noise, y=y)

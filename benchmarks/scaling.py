@@ -1,87 +1,112 @@
 """Growth with n under structured noise, and a stream too long to hold."""
 
-import resource
-
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.linalg import solveh_banded, subspace_angles
+from scipy.sparse.linalg import aslinearoperator, cg
 
 import obsproj as op
-from benchmarks.measure import Measured, agree, measure, row, timed
+from benchmarks.measure import agree, compare, measure, row
 
 PRIOR = op.Gaussian(np.zeros(30), 1)
+BAND = np.array([2, 0.8, 0.6, 0.4, 0.2])
 
 
-def banded(size):
+def banded_matrix(size):
     offsets = np.arange(-4, 5)
-    return sparse.diags_array(
-        1 - np.abs(offsets) / 5 + (offsets == 0), offsets=offsets, shape=(size, size)
-    )
+    return sparse.diags_array(BAND[np.abs(offsets)], offsets=offsets, shape=(size, size)).tocsr()
 
 
-FORMS = {
-    "diagonal": lambda size: np.linspace(1, 2, size),
-    "banded": banded,
-    "block-diagonal": lambda size: op.BlockDiagonal(
-        np.broadcast_to(np.eye(10) + 0.5, (size // 10, 10, 10))
-    ),
-    "diagonal plus rank-5": lambda size: op.DiagonalPlusLowRank(
-        1, np.cos(np.outer(range(size), range(5)))
-    ),
-    "operator (CG)": lambda size: aslinearoperator(banded(size)),
-}
+# Each form gives a function that builds our covariance, and a solve written by hand.
+def banded(size):
+    matrix, band = banded_matrix(size), np.tile(BAND[:, None], size)
+    return lambda: matrix, lambda x: solveh_banded(band, x, lower=True, check_finite=False)
+
+
+def blocks_of_ten(size):
+    stack = np.linspace(1, 2, size // 10)[:, None, None] * (np.eye(10) + 0.5)
+
+    def solve(x):
+        return np.linalg.solve(stack, x.reshape(len(stack), 10, -1)).reshape(x.shape)
+
+    return lambda: op.BlockDiagonal(stack), solve
+
+
+def low_rank(size):
+    variances, factor = np.linspace(1, 2, size), np.cos(np.outer(range(size), range(5)))
+
+    def solve(x):
+        scaled, result = factor / variances[:, None], x / variances[:, None]
+        result -= scaled @ np.linalg.solve(np.eye(5) + factor.T @ scaled, scaled.T @ x)
+        return result
+
+    return lambda: op.DiagonalPlusLowRank(variances, factor), solve
+
+
+def operator(size):
+    action = aslinearoperator(banded_matrix(size))
+    return lambda: action, lambda x: np.array([cg(action, b, rtol=1e-12)[0] for b in x.T.copy()]).T
+
+
+FORMS = [
+    ("noise with 9 diagonals", banded, "`solveh_banded`", 6),
+    ("noise in blocks of 10", blocks_of_ten, "a stacked `solve`", 6),
+    ("diagonal noise plus rank 5", low_rank, "Woodbury's formula", 6),
+    ("banded noise as an operator", operator, "`cg` on each column", 5),
+]
 
 
 def scaling():
-    """The times include building and factoring the noise."""
+    """The times include factoring the noise."""
     design = np.random.default_rng(0).standard_normal((10**6, 30)) * np.geomspace(1, 0.01, 30)
-    return [_growth(name, form, design) for name, form in FORMS.items()]
+    return [_growth(design[: 10**power], *form, power) for *form, power in FORMS]
 
 
-def _growth(name, form, design):
-    def work(size):
-        return op.project(op.Moments.linear(design[:size], PRIOR), op.Gaussian(0, form(size)), 10)
+def _growth(design, name, form, baseline, power):
+    def mi(rows, covariance):
+        return op.project(op.Moments.linear(rows, PRIOR), op.Gaussian(0, covariance()), 10).basis
 
-    small, large = measure(lambda: work(10**5), 2), measure(lambda: work(10**6), 1)
-    basis = large.result.basis
-    whiteness = np.abs(basis.T @ (op.Gaussian(0, form(10**6)).cov @ basis) - np.eye(10)).max()
-    time, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
-    check = f"from n = 10⁵: time × {time:.0f}, memory × {memory:.1f}"
-    return row(
-        f"MI, {name} noise, n = 10⁶",
-        large,
-        check=f"{check}; {agree('VᵀC_E V and I', whiteness, 1e-9)}",
+    def by_hand():
+        weighted = solve(design)
+        values, vectors = np.linalg.eigh(design.T @ weighted)
+        return weighted @ (vectors / np.sqrt(values))[:, -10:]
+
+    tenth = design[: len(design) // 10]
+    (covariance, solve), (small_covariance, _) = form(len(design)), form(len(tenth))
+    small = measure(lambda: mi(tenth, small_covariance), 2)
+    ours, plain = compare(lambda: mi(design, covariance), by_hand, repeats=1)
+    check = agree("subspaces", subspace_angles(ours.result[::97], plain.result[::97]).max(), 1e-8)
+    check += (
+        f"; {ours.seconds / small.seconds:.0f} times the time and "
+        f"{ours.megabytes / small.megabytes:.0f} times the memory of n / 10"
     )
-
-
-def blocks(count, size=50_000):
-    rng = np.random.default_rng(0)
-    noise, truth = op.Gaussian(np.zeros(size), np.linspace(1, 2, size)), rng.standard_normal(30)
-    for _ in range(count):
-        design = rng.standard_normal((size, 30)) * np.geomspace(1, 1e-3, 30)
-        yield design, noise, design @ truth + noise.sample(1, rng)[0]
-
-
-def accumulate(count):
-    halves = op.Accumulator(PRIOR), op.Accumulator(PRIOR)
-    for index, block in enumerate(blocks(count)):
-        halves[index % 2].add(*block)
-    halves[0].merge(halves[1])
-    return halves[0]
+    work = f"MI, {name}, n = 10{'⁵⁶'[power - 5]}"
+    return row(work, ours, plain.seconds, check, baseline=baseline)
 
 
 def streaming():
-    """The time includes drawing the data, and the memory is that of the whole process."""
-    total, seconds = timed(lambda: accumulate(200))
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    assert total.observations == 10**7
+    """200 blocks of 50,000 observations. Four are drawn beforehand, and used in turn."""
+    rng, variances = np.random.default_rng(0), np.linspace(1, 2, 50_000)
+    noise, truth = op.Gaussian(0, variances), rng.standard_normal(30)
+    designs = rng.standard_normal((4, 50_000, 30)) * np.geomspace(1, 1e-3, 30)
+    stream = [(design, design @ truth + noise.sample(1, rng)[0]) for design in designs] * 50
 
-    designs, noises, measurements = zip(*blocks(20), strict=True)
-    noise = op.Gaussian(0, np.concatenate([each.std**2 for each in noises]))
-    whole = op.project(op.Moments.linear(np.vstack(designs), PRIOR), noise, 10)
-    expected, found = whole.posterior(np.concatenate(measurements)), accumulate(20).posterior(10)
-    difference = max(
-        np.abs(found.mean - expected.mean).max(), np.abs(found.std / expected.std - 1).max()
-    )
-    check = agree("at n = 10⁶, streamed and one-piece posteriors", difference, 1e-9)
-    return [row("streaming, n = 10⁷", Measured(None, seconds, megabytes), check=check)]
+    def accumulate():
+        halves = op.Accumulator(PRIOR), op.Accumulator(PRIOR)
+        for index, (design, y) in enumerate(stream):
+            halves[index % 2].add(design, noise, y)
+        halves[0].merge(halves[1])
+        return halves[0].posterior(30).mean
+
+    def by_hand():
+        precision, pull, std = np.eye(30), np.zeros(30), np.sqrt(variances)
+        for design, y in stream:
+            white = design / std[:, None]
+            precision += white.T @ white
+            pull += (y / std) @ white
+        return np.linalg.solve(precision, pull)
+
+    ours, plain = compare(accumulate, by_hand, repeats=1)
+    check = agree("posterior means", np.abs(ours.result - plain.result).max(), 1e-9)
+    work = "streaming, n = 10⁷, q = 30"
+    return [row(work, ours, plain.seconds, check, baseline="the normal equations")]
