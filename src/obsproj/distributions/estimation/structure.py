@@ -6,6 +6,7 @@ Arrays of draws are n × N here, with one centred draw per column.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import eigh, solve_triangular
 from scipy.special import polygamma
@@ -150,7 +151,7 @@ def _searched_regressions(draws: Array, freedom: int) -> tuple[Indices, Array]:
     return neighbours, coefficients * lengths[:, None] / lengths[neighbours]
 
 
-def _select_forward(grams: Array, allowed: Array, freedom: int) -> Array:
+def _select_forward(grams: Array, allowed: NDArray[np.bool_], freedom: int) -> Array:
     """Regress the last variable of each Gram matrix on those others that help significantly."""
     entries = np.arange(len(grams))
     left, chosen = grams.copy(), np.zeros(allowed.shape, dtype=bool)
@@ -170,5 +171,5 @@ def _select_forward(grams: Array, allowed: Array, freedom: int) -> Array:
         pivot = active[:, None] * left[entries, best] / np.sqrt(variances[entries, best, None])
         left -= pivot[:, :, None] * pivot[:, None, :]
     pairs = chosen[:, :, None] & chosen[:, None, :]
-    system = np.where(pairs, grams[:, :-1, :-1], np.eye(chosen.shape[1]))
+    system = np.where(pairs, grams[:, :-1, :-1], np.eye(allowed.shape[1]))
     return np.linalg.solve(system, chosen[:, :, None] * grams[:, :-1, -1:])[..., 0]
