@@ -1,22 +1,30 @@
 """A projection adapted to one measurement, for models too nonlinear for moments under the prior."""
 
+import warnings
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from obsproj.base.checks import as_count, as_measurement, require_complete
+from obsproj.base.checks import as_count, require_complete
+from obsproj.base.types import Array, Indices
 from obsproj.distributions.covariance.dense import Dense
-from obsproj.distributions.gaussian import Gaussian, as_prior, root_of, sized
-from obsproj.inference.laplace import laplace
+from obsproj.distributions.gaussian import Gaussian, informative, root_of
+from obsproj.inference.inputs import Inputs, as_inputs
+from obsproj.inference.laplace import Laplace, fit_all
 from obsproj.linalg.bases import complete
+from obsproj.linalg.implicit import spread_rows
 from obsproj.methods.problem import Basis, Problem
 from obsproj.models.derivatives import Function
-from obsproj.models.runner import run_forward
+from obsproj.models.outputs import CheckedModel
+from obsproj.moments.ensemble import centre, sample_factor, sample_prior
 from obsproj.moments.moments import Moments
 from obsproj.moments.spectrum import decompose
 from obsproj.projection.fitting import assemble, check_rank_or_tol
+from obsproj.projection.full_model import FullModel
 from obsproj.projection.projection import Projection
+
+_DEFAULT_SAMPLES = 500
 
 
 def adapt(
@@ -32,50 +40,135 @@ def adapt(
     jacobian: Function | None = None,
     rng: np.random.Generator | int = 0,
 ) -> Projection:
-    """MI with moments under the Laplace approximation, its covariance times `inflation`.
+    """Choose the combinations of the observations that matter near one measurement's posterior.
 
-    Costs a full MAP solve from each of `starts`, and `samples` runs (by default 500, or more for
-    a high rank). The result holds near the highest mode of this `y` only, and a warning says when
-    the starts find others. Its `posterior` and `information_loss` are those of the model
-    linearised there, under `prior`.
+    This finds the Laplace approximation, widens it, runs the model at draws from it, and keeps
+    the most mutual information over those runs. The result holds near the highest mode of this
+    `y` only.
+
+    Parameters
+    ----------
+    forward : callable
+        The model, from q parameters to n outputs.
+    prior : Gaussian
+        Of the q parameters. `forward` receives them in this order.
+    noise : Gaussian
+        Of the n observations. Those of infinite variance get no weight.
+    y : array of shape (n,)
+        The measurement, with no value missing.
+    rank : int
+        The number r of combinations, from 1 to n.
+    inflation : float
+        The factor by which the Laplace approximation's covariance is widened.
+    samples : int, optional
+        The number of runs. By default it is 500, or 2(r + q) if that is more.
+    starts : int
+        The number of searches for the highest mode, as in `laplace`.
+    jacobian : callable, optional
+        From x to the derivatives of `forward`, of shape (n, q), as in `laplace`.
+    rng : numpy.random.Generator or int
+        The source of the starts and the draws, or a seed for one.
+
+    Returns
+    -------
+    Projection
+        Its `posterior` and `information_loss` are those of the model linearised near the mode.
+
+    Raises
+    ------
+    ValueError
+        If sizes or labels conflict, if `y` has a missing value, or if too many runs fail.
+
+    Warns
+    -----
+    UserWarning
+        If a search does not converge, if the searches find several modes, or if runs fail.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import obsproj as op
+    >>> times = np.linspace(0, 4, 200)
+    >>> def forward(x):
+    ...     return np.exp(x[0] - np.exp(x[1]) * times)
+    >>> prior, noise, y = op.Gaussian([0, 0], 1), op.Gaussian(0, 1e-4), forward([0.5, -0.3])
+    >>> projection = op.adapt(forward, prior, noise, y, rank=3, starts=1)
+    >>> projection.posterior(y).mean.round(2)
+    array([ 0.5, -0.3])
     """
     rng = np.random.default_rng(rng)
-    size = run_forward(forward, as_prior(prior).mean[None]).shape[1]
-    check_rank_or_tol(as_count(rank, "rank"), None, size)
-    require_complete(as_measurement(y, size), "drop those rows from the model")
+    inputs = as_inputs(forward, prior, noise, y, None, jacobian)
+    if len(inputs.y) > 1:
+        raise ValueError(
+            f"y holds {len(inputs.y)} measurements, but a projection is adapted to one; "
+            "pass them one at a time"
+        )
+    check_rank_or_tol(as_count(rank, "rank"), None, int(inputs.wanted.sum()))
+    require_complete(np.where(inputs.wanted, inputs.y[0], 0), "drop those rows from the model")
     if not (isinstance(inflation, Real) and 0 < inflation < np.inf):
         raise ValueError(f"inflation is {inflation!r}; pass a positive number, such as 4")
     if samples is not None:
-        as_count(samples, "samples", max(rank, len(prior.mean)) + 1)
-    mode = laplace(forward, prior, noise, y, jacobian=jacobian, starts=starts, rng=rng)
-    return adapt_to(mode, mode.converged, forward, prior, noise, rank, inflation, samples, rng)
+        as_count(samples, "samples", max(rank, len(inputs.prior.mean)) + 1)
+    (mode,) = fit_all(inputs, starts, rng)
+    return adapt_to(mode, inputs, rank, inflation, samples, rng)
 
 
 def adapt_to(
-    mode: Gaussian,
-    converged: bool,
-    forward: Function,
-    prior: Gaussian,
-    noise: Gaussian,
+    mode: Laplace,
+    inputs: Inputs,
     rank: int,
     inflation: float,
     samples: int | None,
     rng: np.random.Generator,
 ) -> Projection:
+    """The second half of `adapt`, once the mode is known."""
     inflated = Gaussian(mode.mean, Dense(np.sqrt(inflation) * root_of(mode).root()))
-    points = inflated.sample(samples or max(500, 2 * (rank + len(mode.mean))), rng)
-    local = Moments.from_samples(points, run_forward(forward, points))
-    noise = sized(noise, local.observations, "noise")
-    matrix = complete(decompose(local, noise.cov, rank).directions, rank, noise.cov, rng)
-    basis = Basis(matrix, converged, f"the MAP solve {'converged' if converged else 'failed'}")
+    points = inflated.sample(samples or max(_DEFAULT_SAMPLES, 2 * (rank + len(mode.mean))), rng)
+    kept = informative(inputs.noise)
+    model = CheckedModel(inputs.forward, inputs.observations, kept)
+    local = _local_moments(*_successful_runs(model, points))
 
     # Left as the prior, the local distribution would make the posterior count y twice.
-    moments = _under_prior(local, as_prior(prior))
+    whole = FullModel(_under_prior(local, inputs, kept), inputs.noise)
+    moments, noise = whole.on(kept)
+    matrix = complete(decompose(local, noise.cov, rank).directions, rank, noise.cov, rng)
+    ending = "converged" if mode.converged else "failed"
+    basis = Basis(matrix, mode.converged, f"the MAP solve {ending}")
     problem = Problem(moments, noise, decompose(moments, noise.cov, keep=1), rng)
-    return assemble(problem, basis, "adapted")
+    return assemble(problem, basis, "adapted", whole=whole)
 
 
-def _under_prior(local: Moments, prior: Gaussian) -> Moments:
+def _successful_runs(model: CheckedModel, points: Array) -> tuple[Array, Array]:
+    outputs = np.array([model(point) for point in points])
+    succeeded = np.isfinite(outputs).all(axis=1)
+    if succeeded.all():
+        return points, outputs
+    cause = "returned NaN or infinity" if model.refusal is None else f"raised {model.refusal!r}"
+    report = f"{np.sum(~succeeded)} of {len(points)} runs around the mode failed: the model {cause}"
+    if succeeded.sum() <= max(points.shape[1], len(points) / 2):
+        raise ValueError(f"{report}; lower inflation, or correct the model") from model.refusal
+    warnings.warn(f"{report}; they are left out", stacklevel=4)
+    return points[succeeded], outputs[succeeded]
+
+
+def _local_moments(points: Array, outputs: Array) -> Moments:
+    """The plain sample moments. They only choose the basis and a slope, so none are held out."""
+    prior, regressors = sample_prior(*centre(points)[:2])
+    mean, anomalies, _ = centre(outputs)
+    columns, mixing, _ = sample_factor(regressors, anomalies, with_runs=False)
+    return Moments(prior, mean, columns, mixing)
+
+
+def _under_prior(local: Moments, inputs: Inputs, kept: Indices | None) -> Moments:
+    """The moments of the linear fit to the runs, with zeros for the ignored observations."""
+    prior, observations = inputs.prior, inputs.observations
     slope = root_of(local.prior).whiten_adjoint(local.factor[:, : local.parameters].T).T
     mean = local.mean + slope @ (prior.mean - local.prior.mean)
-    return Moments(prior, mean, slope, root_of(prior).root())
+    return Moments(
+        prior,
+        spread_rows(mean[:, None], kept, observations.size)[:, 0],
+        spread_rows(slope, kept, observations.size),
+        root_of(prior).root(),
+        observation_names=observations.labels,
+        observation_dimension=observations.dimension,
+    )

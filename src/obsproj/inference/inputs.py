@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from obsproj.base.checks import as_measurement, as_output, describe_indices
 from obsproj.base.labels import Labelled, Labels, as_labelled, best_labels, match
@@ -23,12 +24,12 @@ class Inputs:
     prior: Gaussian
     noise: Gaussian
     observations: Axis
-    wanted: Any
+    wanted: NDArray[np.bool_]
     y: Array
     basis: Array | None
 
     @property
-    def missing(self) -> Any:
+    def missing(self) -> NDArray[np.bool_]:
         return np.isnan(self.y) & self.wanted
 
 
@@ -49,11 +50,13 @@ def as_inputs(
     observations, output = axis_of(first), as_output(first)
 
     # An unlabelled model is taken to be in the order of whatever was made for it.
-    projected = getattr(projection, "observation_names", None)
+    projected = None if projection is None else projection.observation_names
     labels = best_labels(observations.labels, projected, getattr(noise, "names", None))
     if labels is None or len(labels) != observations.size:
         labels = observations.labels or _row_labels(forward, jacobian, prior, observations)
     observations = replace(observations, labels=labels)
+    if projection is not None and observations.dimension is None:
+        observations = replace(observations, dimension=projection._observation_dimension)
     noise = sized(noise, observations.size, "noise", labels)
     rows = np.atleast_2d(_as_measurements(y, observations))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack, solve_triangular
 
 from obsproj.base.checks import as_count, describe_indices
@@ -212,7 +213,7 @@ def _approximation(outcome: _Outcome, prior: Gaussian) -> Laplace:
     return Laplace(mean, cov, best.converged, points, white.model.source, prior.names)
 
 
-def _warn_of_missing(missing: Any) -> None:
+def _warn_of_missing(missing: NDArray[np.bool_]) -> None:
     if not missing.any():
         return
     where = describe_indices(missing[0] if len(missing) == 1 else missing)
@@ -228,7 +229,8 @@ def _warn_of_failures(outcomes: list[_Outcome]) -> None:
     if not failures.any():
         return
     model = outcomes[np.argmax(failures)].model.model
-    refusal = "" if model.refusal is None else f". At some points it raised {model.refusal!r}"
+    error = model.function.refusal
+    refusal = "" if error is None else f". At some points it raised {error!r}"
     warnings.warn(
         f"the MAP solve did not converge from {failures.sum()} of "
         f"{sum(len(each.solves) for each in outcomes)} starts{_which_rows(failures > 0)}; try more "
@@ -252,5 +254,5 @@ def _warn_of_modes(outcomes: list[_Outcome]) -> None:
     )
 
 
-def _which_rows(rows: Any) -> str:
+def _which_rows(rows: NDArray[np.bool_]) -> str:
     return "" if len(rows) == 1 else f", for the measurements at {describe_indices(rows)}"

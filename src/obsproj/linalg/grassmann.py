@@ -29,6 +29,7 @@ class _Finished(Exception):
 def minimise_over_subspaces(
     cost: Callable[[Array], Any], start: Array, negligible_cost: float, small_gradient: float
 ) -> Optimum:
+    """Minimise a `cost` that depends only on the span of orthonormal columns, from `start`."""
     manifold = pymanopt.manifolds.Grassmann(*start.shape)
     on_manifold = pymanopt.function.numpy(manifold)
     point: Any = None

@@ -21,22 +21,23 @@ def descend(problem: Problem, ranks: Sequence[int], y: Array | None) -> list[Bas
     is_linear = bool(np.linalg.norm(signal[:, size:]) <= 1e-10 * np.linalg.norm(signal))
     directions, divergence = _criterion(problem, y, is_linear)
     bases = nested_bases(problem.spectrum.directions, problem, ranks)
+    negligible_cost, small_gradient = _LINEAR_STOP if is_linear else _NONLINEAR_STOP
+    turning = 2 * size
     for index, rank in enumerate(ranks):
         if rank >= len(signal):
             bases[index] = Basis(bases[index].matrix, True, "MI already loses nothing")
             continue
         # 2q directions can bring the cost to zero. So MI's first and last 2q may turn, towards
         # its next 2q and the tails, and the size of the search does not grow with the rank.
-        confined, space = divergence.confine(rank + 2 * size)
-        free = np.ones(space.shape[1], dtype=bool)
-        free[2 * size : max(rank - 2 * size, 0)] = False
+        confined, space = divergence.confine(rank + turning)
+        frozen = np.arange(turning, rank - turning)
+        free = ~np.isin(np.arange(space.shape[1]), frozen)
+        start = np.eye(free.sum(), rank - len(frozen))
         optimum = minimise_over_subspaces(
-            confined.cost_function(free),
-            np.eye(free.sum(), rank - np.sum(~free)),
-            *(_LINEAR_STOP if is_linear else _NONLINEAR_STOP),
+            confined.cost_function(free), start, negligible_cost, small_gradient
         )
         turned = directions @ (space[:, free] @ optimum.point)
-        matrix = np.hstack([turned, directions[:, np.flatnonzero(~free)]])
+        matrix = np.hstack([turned, directions[:, frozen]])
         bases[index] = Basis(matrix, optimum.converged, optimum.stop_reason)
     return bases
 
@@ -54,7 +55,7 @@ def _criterion(problem: Problem, y: Array | None, is_linear: bool) -> tuple[Arra
     # The part of the shift that is pure noise tells nothing of X, yet can move the reduced mean.
     rest = noise.cov.solve(shift)
     length = np.sqrt(shift @ rest)
-    for _ in range(2):
+    for _ in range(2):  # a second pass removes the round-off of the first
         rest = rest - directions @ (noise.cov.multiply(rest) @ directions)
     rest_length = np.sqrt(abs(rest @ noise.cov.multiply(rest)))
     if rest_length > 1e-10 * length and len(variances) < moments.observations:

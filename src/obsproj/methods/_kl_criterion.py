@@ -10,6 +10,7 @@ from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag, orth, solve_triangular
 
 from obsproj.base.types import Array
@@ -49,7 +50,7 @@ class Divergence:
         )
         return confined, space
 
-    def cost_function(self, free: Any) -> Callable[[Array], Any]:
+    def cost_function(self, free: NDArray[np.bool_]) -> Callable[[Array], Any]:
         """The cost of an orthonormal basis in the coordinates `free`, with all others kept."""
         size = self.linear.shape[1]
         # Roots of the precision with all the coordinates, and with the frozen ones alone.
@@ -67,6 +68,7 @@ class Divergence:
         def cost(subspace: Array) -> Any:
             # Precise data would swamp the I in that sum, so it is formed as seldom as possible.
             kept = anp.dot(subspace.T, linear)
+            # Either Gram matrix gives the same determinant, so the smaller one is taken.
             gram = anp.dot(kept, kept.T) if len(kept) < size else anp.dot(kept.T, kept)
             log_determinant = anp.linalg.slogdet(np.eye(len(gram)) + gram)[1]
             total = constant + anp.sum(anp.dot(kept, full_root) ** 2) - log_determinant
@@ -78,7 +80,9 @@ class Divergence:
             if prior_mean.any():
                 precision = np.eye(size) + anp.dot(kept.T, kept)
                 bias = bias + full_prior_mean - anp.linalg.solve(precision, prior_mean)
-            for error in (bias, spread * lost_gain) if self.expected else (bias,):
+            # Averaged over the measurements, the mean's error also has a random part.
+            errors = [bias, spread * lost_gain] if self.expected else [bias]
+            for error in errors:
                 total = total + anp.sum(error**2) + anp.sum(anp.dot(error, kept.T) ** 2)
             return total / 2
 

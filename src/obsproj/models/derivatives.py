@@ -4,17 +4,15 @@ import copy
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from obsproj.base.checks import as_output
-from obsproj.base.labels import Labels, as_labelled
+from obsproj.base.labels import as_labelled
 from obsproj.base.types import Array, Indices
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.models.differences import Steps, best_step, central, second_differences
-from obsproj.models.outputs import Axis, as_derivative, axis_of
+from obsproj.models.outputs import Axis, CheckedModel, as_derivative, axis_of
 
 Function = Callable[[Array], Any]
 
@@ -27,7 +25,7 @@ class Differentiable:
     """A model with its derivatives, on the observations `kept`, or on all if that is None.
 
     `source` says where the derivatives come from. Where those are not finite, as at a kink,
-    differences stand in. `refusal` is the last error with which the model refused a point.
+    differences stand in.
     """
 
     def __init__(
@@ -41,9 +39,9 @@ class Differentiable:
         self._forward, self._scales = forward, prior.std
         self._observations, self._parameters = observations, Axis(len(prior.mean), prior.names)
         self._kept = slice(None) if kept is None else kept
+        self.function = CheckedModel(forward, observations, kept)
         self._steps = Steps(self.function, self._scales)
         self._supplied = supplied_jacobian(forward, jacobian)
-        self.refusal: Exception | None = None
         self.source = SUPPLIED
         if self._supplied is None:
             self.source = AUTOGRAD if self._is_traceable(prior.mean) else DIFFERENCES
@@ -57,16 +55,6 @@ class Differentiable:
         model = copy.copy(self)
         model._steps = Steps(self.function, self._scales)
         return model
-
-    def function(self, x: Array) -> Array:
-        """The output, or NaN at a point that the model refuses, so that a solver steps back."""
-        size, labels = self._observations.size, self._observations.labels
-        try:
-            output = self._forward(x.copy())  # models overwrite their input
-        except (ValueError, ArithmeticError) as error:
-            self.refusal = error
-            return np.full(size, np.nan)[self._kept]
-        return as_output(output, size, labels)[self._kept]
 
     def jacobian(self, x: Array) -> Array:
         """One row per observation, and one column per parameter."""
@@ -136,19 +124,9 @@ class Differentiable:
         return bool((mismatches <= allowed)[errors < 0.3].all())
 
 
-def differentiate(
-    forward: Function,
-    prior: Gaussian,
-    jacobian: Function | None = None,
-    labels: Labels | None = None,
-) -> Differentiable:
-    """Uses `jacobian`, or the `jacobian` and `curvature` methods of `forward`, where they exist.
-
-    Labelled outputs are put in the order of `labels`, which by default are the first output's.
-    """
-    observations = axis_of(forward(prior.mean.copy()))
-    observations = replace(observations, labels=labels or observations.labels)
-    return Differentiable(forward, prior, observations, jacobian)
+def differentiate(forward: Function, prior: Gaussian) -> Differentiable:
+    """The model with its derivatives. Labelled outputs are put in the order of the first."""
+    return Differentiable(forward, prior, axis_of(forward(prior.mean.copy())))
 
 
 def supplied_jacobian(forward: Function, jacobian: Function | None) -> Function | None:

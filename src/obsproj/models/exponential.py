@@ -9,6 +9,8 @@ from obsproj.base.types import Array
 
 @dataclass(frozen=True)
 class Exponential:
+    """exp(`design` @ x), entry by entry."""
+
     design: Array
 
     def __call__(self, x: Array) -> Array:

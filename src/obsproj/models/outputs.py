@@ -1,13 +1,14 @@
 """What a user's model and its derivatives return, as plain arrays in the observations' order."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from obsproj.base.checks import as_real, as_vector
+from obsproj.base.checks import as_output, as_real, as_vector
 from obsproj.base.labels import Labelled, Labels, as_labelled, match, only_counts
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Indices
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,30 @@ class Axis:
         return set(given) == set(self.labels)
 
 
+class CheckedModel:
+    """A model's output at the observations `kept`, or at all if that is None.
+
+    A point that the model refuses gives NaN, so that a solver steps back from it, and `refusal`
+    is the last such error. Any other error is a bug, and is passed on.
+    """
+
+    def __init__(
+        self, forward: Callable[[Array], Any], observations: Axis, kept: Indices | None
+    ) -> None:
+        self._forward, self._observations = forward, observations
+        self._kept = slice(None) if kept is None else kept
+        self.refusal: Exception | None = None
+
+    def __call__(self, x: Array) -> Array:
+        size, labels = self._observations.size, self._observations.labels
+        try:
+            output = self._forward(x.copy())  # models overwrite their input
+        except (ValueError, ArithmeticError) as error:
+            self.refusal = error
+            return np.full(size, np.nan)[self._kept]
+        return as_output(output, size, labels)[self._kept]
+
+
 def axis_of(output: Any) -> Axis:
     """The observations, as one output of the model shows them."""
     values, labels = as_vector(output, "forward's output")
@@ -38,6 +63,8 @@ def axis_of(output: Any) -> Axis:
 
 def as_derivative(value: Any, name: str, rows: Axis, columns: Axis) -> Array:
     """A new matrix with these axes. A single row or column may come as a flat vector."""
+    if type(value) is np.ndarray and value.shape == (rows.size, columns.size):
+        return np.array(as_real(value, name, (2,)))
     labelled = as_labelled(value)
     matrix = np.array(as_real(labelled, name, (0, 1, 2)))
     labels, shape = labelled.labels or (None,) * matrix.ndim, (rows.size, columns.size)

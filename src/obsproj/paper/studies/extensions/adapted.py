@@ -11,6 +11,7 @@ from scipy.linalg import cho_factor, cho_solve
 from obsproj.base.types import Array, Tree
 from obsproj.distributions.gaussian import Gaussian, root_of
 from obsproj.inference.adapt import adapt_to
+from obsproj.inference.inputs import as_inputs
 from obsproj.inference.laplace import laplace
 from obsproj.inference.maxima import find_maxima
 from obsproj.inference.misfit import misfit_of
@@ -37,9 +38,8 @@ def assess(
     started = time.perf_counter()
     mode = laplace(forward, prior, noise, y, starts=starts, rng=rng)
     solved = time.perf_counter()
-    basis = adapt_to(
-        mode, mode.converged, forward, prior, noise, max(ranks), inflation, samples, rng
-    ).basis
+    inputs = as_inputs(forward, prior, noise, y, None, None)
+    basis = adapt_to(mode, inputs, max(ranks), inflation, samples, rng).basis
     seconds = {"map": solved - started, "basis": time.perf_counter() - solved}
     adapted = {rank: np.ascontiguousarray(basis[:, :rank]) for rank in sorted(ranks)}
     data, whiten = y - noise.mean, root_of(noise).whiten
