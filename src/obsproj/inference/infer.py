@@ -16,6 +16,7 @@ from obsproj.inference.blackbox.report import local_projection, log_evidence, wa
 from obsproj.inference.blackbox.rounds import Rounds
 from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.search import Search, goodness_of_fit
+from obsproj.inference.blackbox.threads import OwnThreads
 from obsproj.inference.result import Fit
 from obsproj.models.runner import Runner
 
@@ -99,8 +100,9 @@ def infer(
     as_count(max_runs, "max_runs", white_prior.size + 2)
     rng = np.random.default_rng(rng)
 
-    with Runner(forward, executor=executor, store=store, labels=noise.names) as runner:
-        runs = Runs(runner, white_prior, noise, y, max_runs)
+    runner = Runner(forward, executor=executor, store=store)
+    with runner, OwnThreads() as threads:
+        runs = Runs(runner, white_prior, noise, y, max_runs, threads)
         search = Search(runs, rng)
         search.begin()
         runner.raise_if_all_failed()

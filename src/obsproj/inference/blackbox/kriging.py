@@ -58,13 +58,17 @@ class Kriging:
         self._slopes = solve_triangular(self._trend_root, along_trend)
         self._weights = self._whiten(self._detrended, trans="T")
 
+    def mean(self, points: Array) -> Array:
+        """The outputs at each of a few rows."""
+        return self._mean(points, self.kernel.correlation(points, self._inputs))
+
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The outputs at each row, and the expected length of their error."""
         means, deviations = [], []
         blocks = 1 + len(points) * len(self._inputs) // _BLOCK_ENTRIES
         for block in np.array_split(points, blocks):
             correlation = self.kernel.correlation(block, self._inputs)
-            means.append(correlation @ self._weights + _trend(block) @ self._slopes)
+            means.append(self._mean(block, correlation))
             explained, unknown_trend = self._explain(block, correlation)
             variances = 1 - _squared_norms(explained) + _squared_norms(unknown_trend)
             deviations.append(self.kernel.amplitude * np.sqrt(np.maximum(variances, 0)))
@@ -96,6 +100,9 @@ class Kriging:
         by_amplitude = freedom - misfit - sensitivity.diagonal() @ self._nuggets
         by_roughness = sensitivity.trace() * (kernel.roughness / kernel.amplitude) ** 2
         return float(cost), np.append(by_length, [by_amplitude, by_roughness])
+
+    def _mean(self, points: Array, correlation: Array) -> Array:
+        return correlation @ self._weights + _trend(points) @ self._slopes
 
     def _whiten(self, columns: Array, trans: str = "N") -> Array:
         return solve_triangular(self._lower, columns, lower=True, trans=trans, check_finite=False)

@@ -25,6 +25,7 @@ _GROWTH = 0.3  # of the runs near the posterior, per round
 _FINAL_CHECKS_AT_DRAWS, _FINAL_CHECKS_IN_TAILS = 10, 3
 _MOST_RUNS_FOR_QUICK_REFITS = 400
 _MOST_SAMPLER_ATTEMPTS = 3
+_STARTS_ON_THE_SURROGATE = 24
 
 
 @dataclass(frozen=True)
@@ -80,12 +81,18 @@ class Rounds:
             self._runs, surrogate, self._sampler.proposal, outcome.draws.log_evidence
         )
         known, search.shortcut = list(search.modes), territory.attracts
+
+        def has_found_one() -> bool:
+            new = [mode for mode in search.leading() if mode not in known]
+            return not all(territory.contains(mode.run) for mode in new)
+
         while search.needs_more(len(outcome.mode_weights)):
             search.start_wave()
-            new = [mode for mode in search.leading() if mode not in known]
-            if not all(territory.contains(mode.run) for mode in new):
+            if has_found_one():
                 return True
-        return False
+        starts = self._rng.standard_normal((_STARTS_ON_THE_SURROGATE, self._runs.prior.size))
+        search.follow_hints(territory.unvisited_modes(starts))
+        return has_found_one()
 
     def _refine(self) -> Outcome:
         runs, search, size = self._runs, self._search, self._runs.prior.size
@@ -132,7 +139,7 @@ class Rounds:
         runs, sampler = self._runs, self._sampler
         sampler.adapt(most_refits=15)
         draws = sampler.enlarge(_WANTED_EFFECTIVE_DRAWS)
-        white = draws.white[draws.resample(_DRAWS, self._rng)]
+        white = draws.equally_weighted(_DRAWS, self._rng)
         count = max(check.missing_checks(), _FINAL_CHECKS_AT_DRAWS)
         is_complete = runs.left >= count + _FINAL_CHECKS_IN_TAILS
         check.run(white[:count], self._doubtful(check, draws, _FINAL_CHECKS_IN_TAILS))

@@ -3,48 +3,21 @@
 N residuals span at most N directions, so after this module nothing has n entries.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from obsproj.base.checks import as_measurement, describe_indices
-from obsproj.base.labels import labels_of
 from obsproj.base.types import Array, Indices
-from obsproj.distributions.gaussian import Gaussian, informative, sized
+from obsproj.distributions.gaussian import Gaussian
 from obsproj.distributions.priors import Prior
+from obsproj.inference.blackbox.observed import Observed
+from obsproj.inference.blackbox.threads import OwnThreads
 from obsproj.models.runner import Runner
 
 # What is left of a residual outside the basis is dropped below this many noise deviations.
 _NEGLIGIBLE = 1e-4
 _ROUND_OFF = 1e-13
 _OVERFLOW = 1e100
-
-
-class Observed:
-    """The measurement and its noise, in the model's order, less the observations not `kept`."""
-
-    def __init__(self, noise: Gaussian, y: Any, runner: Runner) -> None:
-        assert runner.size is not None
-        self.names = runner.labels or noise.names
-        self.full_noise = sized(noise, runner.size, "noise", self.names)
-        measurement = as_measurement(y, runner.size, labels=self.names)
-        if self.names is None and len(labels_of(y) or ()) == runner.size:
-            self.names = labels_of(y)
-        missing = np.isnan(measurement)
-        if missing.any() and not missing.all():
-            warnings.warn(
-                f"y is missing (NaN) at {describe_indices(missing)}: marginalised", stacklevel=2
-            )
-        self.kept = np.flatnonzero(~missing)
-        if (finite := informative(self.full_noise)) is not None:
-            self.kept = np.intersect1d(self.kept, finite)
-        if len(self.kept) == 0:
-            raise ValueError("y has no value with a finite variance; pass at least one")
-        self.noise = self.full_noise
-        if len(self.kept) < runner.size:
-            self.noise = Gaussian(self.noise.mean[self.kept], self.noise.cov.restrict(self.kept))
-        self.data = measurement[self.kept] - self.noise.mean
 
 
 class _Rows:
@@ -86,7 +59,10 @@ class Runs:
     parameters, up to a constant.
     """
 
-    def __init__(self, runner: Runner, prior: Prior, noise: Gaussian, y: Any, limit: int) -> None:
+    def __init__(
+        self, runner: Runner, prior: Prior, noise: Gaussian, y: Any, limit: int, threads: OwnThreads
+    ) -> None:
+        self._threads = threads
         self.prior, self.limit = prior, limit
         self._runner, self._given = runner, (noise, y)
         self._observed: Observed | None = None
@@ -130,7 +106,9 @@ class Runs:
         white, first = white[: self.left], len(self)
         if len(white) == 0:
             return np.empty(0, dtype=np.intp)
-        outputs = self._runner.run(self.prior.from_white(white))
+        points = self.prior.from_white(white)
+        with self._threads.released():
+            outputs = self._runner.run(points)
         coordinates = [self._absorb(output) for output in outputs]
         residuals = np.full((len(white), len(self._basis)), np.nan)
         for row, found in zip(residuals, coordinates, strict=True):
@@ -172,7 +150,7 @@ class Runs:
         coordinates = np.zeros(len(self._basis))
         weighted = solve(residual)
         length = np.sqrt(abs(residual @ weighted))
-        negligible = max(negligible, _ROUND_OFF * length)
+        negligible = max(negligible, _ROUND_OFF * float(length))
         for _ in range(2 if len(self._basis) else 0):
             along = self._basis.times(weighted)
             coordinates += along

@@ -54,6 +54,15 @@ class WeightedDraws:
     def resample(self, count: int, rng: np.random.Generator, power: float = 1.0) -> Indices:
         return systematic(self.weights(power), count, rng)
 
+    def equally_weighted(self, count: int, rng: np.random.Generator) -> Array:
+        """A resample in which each parameter's tails get their share, and not a lucky number."""
+        weights = self.weights()
+        mean, std = _mean_and_std(self)
+        scores = (self.white - mean) / std
+        axes = np.abs(scores).argmax(axis=1)
+        order = np.lexsort((scores[np.arange(len(axes)), axes], axes))
+        return self.white[order[systematic(weights[order], count, rng)]]
+
     def join(self, other: "WeightedDraws") -> "WeightedDraws":
         parts = zip(vars(self).values(), vars(other).values(), strict=True)
         return WeightedDraws(*(np.concatenate(pair) for pair in parts))

@@ -69,7 +69,7 @@ class Search:
         if self._spent > _SHARE_TO_START * self._runs.limit or self._runs.left < 4 * _WAVE:
             return False
         is_suspect = self.fits_poorly and self.starts < _STARTS_AFTER_A_POOR_FIT
-        return is_suspect or self.hits < 4 * separate_modes + 4
+        return is_suspect or self.hits < 8 * separate_modes + 4
 
     def is_thorough(self, separate_modes: int) -> bool:
         """The least that is accepted when the runs do not allow all that `needs_more` asks."""
@@ -83,8 +83,24 @@ class Search:
         starts = runs.run(self._draw(4 * _WAVE if is_rugged else _WAVE))
         self._spent += len(starts)
         starts = starts[np.argsort(runs.costs[starts])[:_WAVE]]
-        usable, guess = starts[~runs.failed[starts]], self.leading()[0]
-        self._descend([Descent(runs, start, self._recognise, guess) for start in usable])
+        usable = starts[~runs.failed[starts]]
+        self._descend([Descent(runs, run, self._recognise, self._nearest(run)) for run in usable])
+
+    def follow_hints(self, white: Array) -> None:
+        """Descend from suspected modes. They are not random starts, so they count as no hits."""
+        runs, before = self._runs, {mode: mode.hits for mode in self.modes}
+        starts = runs.run(white[:_WAVE])
+        self._spent += len(starts)
+        self._descend(
+            [Descent(runs, run, self._recognise, None) for run in starts[~runs.failed[starts]]]
+        )
+        for mode in self.modes:
+            mode.hits = before.get(mode, 0)
+
+    def _nearest(self, run: int) -> Mode:
+        return min(
+            self.leading(), key=lambda mode: np.linalg.norm(mode.white - self._runs.white[run])
+        )
 
     def restart_from(self, run: int) -> None:
         """Descend from a run that is far better than any mode, which shows that one fell short."""
@@ -106,6 +122,8 @@ class Search:
 
     def _descend(self, descents: list[Descent]) -> None:
         """Step the descents together, so that their runs share batches."""
+        if not descents:
+            return
         runs = self._runs
         walks = {descent: descent.steps() for descent in descents}
         replies: dict[Descent, Indices | None] = dict.fromkeys(descents)

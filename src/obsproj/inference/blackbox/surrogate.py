@@ -54,6 +54,8 @@ class Surrogate:
     `held_out_error` is the error of the log-likelihood when each run is left out in turn.
     """
 
+    _inputs: Inputs
+
     def __init__(self, runs: Runs, previous: "Surrogate | None" = None, tune: bool = True) -> None:
         distances = distances_from_posterior(runs)
         used = _training_runs(distances, runs.prior.size)
@@ -83,7 +85,7 @@ class Surrogate:
         return self._kriging.kernel
 
     def outputs(self, white: Array) -> Array:
-        return self._kriging.predict(self._inputs(white))[0]
+        return self._kriging.mean(self._inputs(white))
 
     def log_likelihood(self, white: Array) -> Array:
         """Up to the constant of `Runs.log_likelihoods`."""

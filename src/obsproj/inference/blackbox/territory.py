@@ -1,4 +1,4 @@
-"""Where a checked surrogate already tells how a descent would end, which saves its runs."""
+"""What a checked surrogate tells the search: how a descent would end, and where else to look."""
 
 from dataclasses import dataclass
 
@@ -11,8 +11,10 @@ from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.sampler import log_prior
 from obsproj.inference.blackbox.surrogate import Surrogate, edge_of_posterior
 
+_DIFFERENCE = 1e-4
 _CLOSE = 3.0  # noise deviations between a run and its prediction
 _LARGEST_LOG_WEIGHT = 2.0
+_SAME_PLACE = 0.05  # prior deviations
 
 
 @dataclass(frozen=True)
@@ -38,20 +40,36 @@ class Territory:
             return False
         if runs.costs[run] < runs.costs.min() + 1 and not self.contains(run):
             return False
-        end = least_squares(self._residuals, runs.white[run], self._slopes, ftol=1e-5, max_nfev=200)
-        is_high = end.cost < runs.costs.min() + edge_of_posterior(len(end.x))
-        return is_high and self._is_sampled(end.x)
+        end = self._descend(runs.white[run])
+        return end is not None and self._is_sampled(end)
+
+    def unvisited_modes(self, starts: Array) -> Array:
+        """High modes of the surrogate that the sampler did not reach: places to run the model."""
+        found: list[Array] = []
+        for end in map(self._descend, starts):
+            if end is None or self._is_sampled(end):
+                continue
+            if all(np.linalg.norm(end - other) > _SAME_PLACE for other in found):
+                found.append(end)
+        return np.reshape(found, (-1, starts.shape[1]))
+
+    def _descend(self, start: Array) -> Array | None:
+        """Where a descent on the surrogate ends, if that is as high as the posterior."""
+        least = self.runs.costs.min()
+        tolerance = 0.02 / (1 + least)  # relative, so 0.02 nat
+        end = least_squares(self._residuals, start, self._slopes, ftol=tolerance, max_nfev=30)
+        return end.x if end.cost < least + edge_of_posterior(len(start)) else None
 
     def _is_sampled(self, white: Array) -> bool:
-        point = white[None]
-        log_posterior = log_prior(point) + self.surrogate.log_likelihood(point) - self.log_evidence
-        log_weight = (log_posterior - self.proposal.log_density(point))[0]
-        return bool(-np.inf < log_weight < _LARGEST_LOG_WEIGHT)
+        """Judged by the interpolation alone, which the sampler distrusts far from the runs."""
+        log_likelihood = -0.5 * np.square(self.surrogate.outputs(white[None])).sum(axis=1)
+        log_posterior = log_prior(white[None]) + log_likelihood - self.log_evidence
+        return (log_posterior - self.proposal.log_density(white[None]))[0] < _LARGEST_LOG_WEIGHT
 
     def _residuals(self, white: Array) -> Array:
         return np.append(self.surrogate.outputs(white[None])[0], white)
 
     def _slopes(self, white: Array) -> Array:
-        shifts = 1e-4 * np.eye(len(white))
-        changes = self.surrogate.outputs(white + shifts) - self.surrogate.outputs(white - shifts)
-        return np.vstack([changes.T / 2e-4, np.eye(len(white))])
+        shifts = _DIFFERENCE * np.eye(len(white))
+        ahead, behind = np.split(self.surrogate.outputs(white + np.vstack([shifts, -shifts])), 2)
+        return np.vstack([(ahead - behind).T / (2 * _DIFFERENCE), np.eye(len(white))])
