@@ -178,3 +178,14 @@ def test_a_parameter_that_is_rounded_in_one_term_only():
     found = quietly(forward, PRIOR, NOISE, y)
     if found.converged:
         assert_close(found, op.laplace(smooth, PRIOR, NOISE, y))
+
+
+@pytest.mark.parametrize(
+    ("prior_std", "noise_std"), [(3, 0.1), (0.3, 1e-5), (3, 1e-5), (1e3, 1e-2)]
+)
+def test_a_narrow_curved_ridge_gets_no_false_error_bars(prior_std, noise_std):
+    prior, noise = op.Gaussian([1, 1], prior_std**2), op.Gaussian(0, noise_std**2)
+    found = quietly(lambda x: float(x[0]) * float(x[1]), prior, noise, [1.44])
+    assert found.converged or noise_std < 0.1
+    if found.converged:  # at (1.2, 1.2), bending adds a sixth to the prior's curvature
+        np.testing.assert_allclose(found.std, prior_std / np.sqrt(2 * 7 / 6), rtol=0.06)

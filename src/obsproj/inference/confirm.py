@@ -56,7 +56,10 @@ class _Neighbourhood:
         if not np.isfinite(np.square(slopes).sum()):
             return False
         gradient = slopes @ self._weights + axes @ self._point
-        curvatures = bends @ self._weights + np.square(axes).sum(axis=1)
+        # The model's bends count by the residuals at the mode. On a narrow curved ridge, the
+        # last tiny step changes those enough to matter.
+        weights = self._weights - self._misfit.weigh((gradient @ slopes)[None])[1][0]
+        curvatures = bends @ weights + np.square(axes).sum(axis=1)
         curvatures += self._misfit.grams(slopes[None])[0].diagonal()
         is_level = np.linalg.norm(gradient) < _MOST_SHIFT
         return bool(is_level and np.abs(curvatures - 1).max() < _MOST_CURVATURE_ERROR)
