@@ -12,6 +12,7 @@ from scipy.integrate import cumulative_trapezoid
 
 ROOT = Path(__file__).parents[1]
 PANTHEON = ROOT.parent / "shared" / "data" / "pantheon"
+HENRY = ROOT.parent / "shared" / "data" / "henry"
 
 
 def run(name):
@@ -81,3 +82,21 @@ def test_pantheon(monkeypatch, capsys):
         pantheon_grid_fit("lcparam_full_long_zhel.txt", None),
     ]
     assert_allclose(fits[1::2], grid, atol=0.002)
+
+
+@pytest.mark.skipif(not HENRY.is_dir(), reason="the Henry files are not here")
+def test_henry(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["henry.py", str(HENRY)])
+    run("henry.py")
+    printed = re.findall(r"(\w+): 36 -> 1 number, sd (\S+) -> (\S+)", capsys.readouterr().out)
+    # The prior and posterior standard deviations from PEST's PREDUNC1.
+    published = {
+        "pd_one": (0.3582351, 0.1627873),
+        "pd_ten": (0.4716172, 0.2267402),
+        "pd_half": (0.4289462, 0.2283605),
+        "c_obs10_2": (0.1509421, 0.0890844),
+    }
+    found = {name: (float(before), float(after)) for name, before, after in printed}
+    assert found.keys() == published.keys()
+    for name, expected in published.items():
+        assert_allclose(found[name], expected, rtol=0, atol=1e-6)

@@ -1,17 +1,17 @@
 """What MOPED and the gradient-based basis share."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from obsproj.base.checks import as_output, as_vector
-from obsproj.base.labels import match
-from obsproj.base.types import Array, Indices
+from obsproj.base.checks import as_output
+from obsproj.base.types import Array
 from obsproj.distributions.covariance.factored import Factored
 from obsproj.distributions.gaussian import Gaussian, prior_root
 from obsproj.methods.problem import Basis, Problem, nested_bases
-from obsproj.models.derivatives import differentiate
+from obsproj.models.derivatives import Differentiable, Function
+from obsproj.models.outputs import axis_of
 from obsproj.moments.moments import Moments
 from obsproj.moments.spectrum import decompose
 
@@ -35,41 +35,39 @@ def sensitivity_bases(
     if not callable(problem.forward):
         raise ValueError(f"forward is a {type(problem.forward).__name__}; pass a function of x")
 
-    forward, rows = _in_one_order(problem.forward, problem)
+    forward = problem.forward
     if isinstance(prior.cov, Factored):  # the model can be varied only as the ensemble varies
         forward, prior = _of_white(forward, prior), Gaussian(np.zeros(prior.cov.width), 1)
+    model, root = _differentiable(forward, prior, problem), prior_root(prior)
     points = prior.mean[None] if draws is None else prior.sample(draws, problem.rng)
-    jacobian, root = differentiate(forward, prior).jacobian, prior_root(prior)
-    factor = np.hstack([_finite(jacobian(point), point, method)[rows] @ root for point in points])
+    factor = np.hstack([_jacobian(model, point, method) @ root for point in points])
     linearised = Moments(prior, moments.mean, factor / np.sqrt(len(points)))
     directions = decompose(linearised, problem.noise.cov, max(ranks)).directions
     return nested_bases(directions, problem, ranks)
 
 
-def _in_one_order(forward: Callable[[Array], Any], problem: Problem) -> tuple[Any, Indices | slice]:
-    """The model with its outputs always in one order, and the rows of those that count."""
-    output = forward(problem.moments.prior.mean.copy())
-    size = problem.moments.observations if problem.informative is None else len(problem.informative)
+def _differentiable(forward: Function, prior: Gaussian, problem: Problem) -> Differentiable:
+    """The model on the problem's observations, in their order."""
+    output, informative = forward(prior.mean.copy()), problem.informative
+    size = problem.moments.observations if informative is None else len(informative)
     as_output(output, size, problem.output_names)
-    labels = as_vector(output, "forward's output")[1]
-    order = match(labels, problem.output_names, "forward's output", "the observations")
-    rows: Any = slice(None) if order is None else order
-    if problem.informative is not None:
-        rows = np.arange(size)[rows][problem.informative]
-    if labels is None or hasattr(forward, "jacobian"):
-        return forward, rows
-    return lambda x: as_output(forward(x), size, labels), rows
+    axis = axis_of(output)
+    axis = replace(axis, labels=problem.output_names or axis.labels)
+    kept = None if informative is None else np.flatnonzero(informative)
+    return Differentiable(forward, prior, axis, kept=kept)
 
 
-def _of_white(forward: Callable[[Array], Any], prior: Gaussian) -> Callable[[Array], Any]:
+def _of_white(forward: Function, prior: Gaussian) -> Function:
     root = prior_root(prior)
     return lambda white: forward(prior.mean + root @ white)
 
 
-def _finite(jacobian: Array, point: Array, method: str) -> Array:
-    if not np.isfinite(jacobian).all():
-        raise ValueError(
-            f"method {method!r} needs the model's Jacobian, which is not finite at x = {point}; "
-            "narrow the prior to where the model runs, or use method 'mi'"
-        )
-    return jacobian
+def _jacobian(model: Differentiable, point: Array, method: str) -> Array:
+    if np.isfinite(model.function(point)).all():
+        jacobian = model.jacobian(point)
+        if np.isfinite(jacobian).all():
+            return jacobian
+    raise ValueError(
+        f"method {method!r} needs the model's Jacobian, which is not finite at x = {point}; "
+        "narrow the prior to where the model runs, or use method 'mi'"
+    )

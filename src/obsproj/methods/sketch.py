@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from obsproj.distributions.gaussian import root_of
+from obsproj.distributions.covariance.base import RootedCovariance
+from obsproj.linalg.bases import normalise
 from obsproj.methods.problem import Basis, Problem, nested_bases
 
 NESTED = True
@@ -12,6 +13,10 @@ LEADING_DIRECTIONS_SUFFICE = True
 
 
 def bases(problem: Problem, ranks: Sequence[int]) -> list[Basis]:
+    noise = problem.noise.cov
     draws = problem.rng.standard_normal((max(ranks), problem.moments.observations)).T
-    directions = root_of(problem.noise).whiten_adjoint(np.linalg.qr(draws)[0])
-    return nested_bases(directions, problem, ranks)
+    white = np.linalg.qr(draws)[0]
+    if isinstance(noise, RootedCovariance):
+        return nested_bases(noise.whiten_adjoint(white), problem, ranks)
+    # C⁻¹R is R⁻ᵀ for any square root R, and keeps a structured covariance as it is.
+    return nested_bases(normalise(noise.solve(noise.colour(white)), noise), problem, ranks)

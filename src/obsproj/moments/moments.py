@@ -53,6 +53,14 @@ class Moments:
         The mean of the output.
     observation_names : tuple of str, or None
         The labels of the n outputs, to which noise and measurements are aligned.
+    observation_dimension : str or None
+        xarray's name for their dimension.
+    is_linear : bool
+        Whether the model is known to be linear.
+    columns, mixing, design
+        Internal: the arrays that `factor` and `cross_covariance` are computed from.
+    evidence, round_off
+        Internal: for estimated moments, the runs that measure their error, and their precision.
 
     Examples
     --------
@@ -66,11 +74,9 @@ class Moments:
     columns: Matrix
     mixing: Array | None = None
     observation_names: Labels | None = None
-    # xarray's name for the axis of the observations.
     observation_dimension: str | None = None
     is_linear: bool = False
     design: Matrix | None = None
-    # Estimated moments keep the runs that measure their error, and each output's round-off.
     evidence: Runs | Checks | None = None
     round_off: Array | None = None
 
@@ -341,19 +347,48 @@ class Moments:
         return self.factor[:, : self.white_parameters] @ prior_root(self.prior).T
 
     def projected_factor(self, basis: Array) -> Array:
-        """VᵀF, with r rows, for a `basis` V of shape (n, r)."""
+        """VᵀF, the factor of the reduced output's covariance, without forming F.
+
+        Parameters
+        ----------
+        basis : array of shape (n, r)
+            The matrix V.
+
+        Returns
+        -------
+        array with r rows
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import obsproj as op
+        >>> op.Moments.linear([[1], [2]], op.Gaussian(0, 4)).projected_factor(np.ones((2, 1)))
+        array([[6.]])
+        """
         if isinstance(self.columns, np.ndarray):
             projected = product(basis.T, self.columns)
         else:
             projected = (self.columns.T @ basis).T
         return projected if self.mixing is None else product(projected, self.mixing)
 
-    def factor_times(self, white: Array) -> Array:
-        """F `white`, without forming F: the output's change for each column of `white`."""
-        return times(self.columns, white if self.mixing is None else product(self.mixing, white))
-
     def restrict(self, kept: Indices) -> Self:
-        """The moments of the outputs whose indices are `kept`."""
+        """The moments of some of the outputs.
+
+        Parameters
+        ----------
+        kept : array of int
+            Their indices.
+
+        Returns
+        -------
+        Moments
+
+        Examples
+        --------
+        >>> import obsproj as op
+        >>> op.Moments.linear([[1], [2], [3]], op.Gaussian([1], 1)).restrict([0, 2]).mean
+        array([1., 3.])
+        """
         names, evidence = self.observation_names, self.evidence
         if isinstance(evidence, Checks):
             evidence = Checks(evidence.white, evidence.errors[kept])
@@ -369,6 +404,12 @@ class Moments:
 
     def __repr__(self) -> str:
         return f"Moments(observations={self.observations}, parameters={self.parameters})"
+
+
+def factor_times(moments: Moments, white: Array) -> Array:
+    """F `white`, without forming F."""
+    mixed = white if moments.mixing is None else product(moments.mixing, white)
+    return times(moments.columns, mixed)
 
 
 def with_whole_factor(moments: Moments) -> Moments:

@@ -12,14 +12,7 @@ from obsproj.base.checks import as_real
 from obsproj.base.labels import ABSENT, Labelled, Labels, as_labelled, labels_of, match
 from obsproj.base.types import Array
 from obsproj.moments.axes import first_of, runs_first
-
-# A wild value lies this many times further from its column's median than any ordinary value.
-_WILD_GAP = 50
-# Ordinary values are light-tailed: within this many times their median distance from the median.
-_LIGHT_TAIL = 20
-# Whatever its column's tails, a value is wild if it is this many times any ordinary value at all.
-_OUT_OF_RANGE = 1e9
-_FEWEST_TO_JUDGE, _GLANCE = 6, 15
+from obsproj.moments.wild_values import wild_entries
 
 
 @dataclass(frozen=True)
@@ -100,7 +93,7 @@ def _without_failed_runs(ensemble: Ensemble, why: str) -> Ensemble:
 def _without_wild_runs(ensemble: Ensemble) -> Ensemble:
     wild, examples = np.zeros(len(ensemble.run_names), dtype=bool), []
     for name, table, names in _tables(ensemble):
-        runs, columns = _wild_entries(table)
+        runs, columns = wild_entries(table)
         wild[runs] = True
         if len(runs):
             column = repr(names[columns[0]]) if names else columns[0]
@@ -113,29 +106,6 @@ def _without_wild_runs(ensemble: Ensemble) -> Ensemble:
         f"gave a wild value, far from all the others ({examples[0]})",
         "If such values are real, transform that quantity, for instance by a logarithm",
     )
-
-
-def _wild_entries(table: Array) -> tuple[NDArray[np.intp], ...]:
-    """The rows and columns of values that stand far apart, in at most a tenth of the runs."""
-    count = len(table)
-    if count < _FEWEST_TO_JUDGE:
-        return np.nonzero(np.zeros((0, 0)))
-    # A glance at a few runs clears most columns without sorting them.
-    glance = np.sort(table[:: max(count // _GLANCE, 1)], axis=0)
-    low, high = glance[len(glance) // 4], glance[-1 - len(glance) // 4]
-    (suspects,) = np.nonzero(np.ptp(table, axis=0) > _WILD_GAP / 2 * (high - low))
-    largest_ordinary = max(np.abs(low).max(), np.abs(high).max()) or np.inf
-
-    values = table[:, suspects]
-    distances = np.abs(values - np.median(values, axis=0))
-    ordered = np.sort(distances, axis=0)
-    most = max(count // 10, 1)
-    below, above = ordered[-most - 1 : -1], ordered[-most:]
-    light_tailed = (below > 0) & (below <= _LIGHT_TAIL * ordered[count // 2])
-    out_of_range = above > _OUT_OF_RANGE * np.maximum(below, largest_ordinary)
-    is_gap = (above > _WILD_GAP * below) & (light_tailed | out_of_range)
-    runs, columns = np.nonzero(distances >= np.where(is_gap, above, np.inf).min(axis=0))
-    return runs, suspects[columns]
 
 
 def _leave_out(ensemble: Ensemble, bad: NDArray[np.bool_], cause: str, advice: str) -> Ensemble:

@@ -22,7 +22,7 @@ from obsproj.distributions.gaussian import (
 from obsproj.linalg.implicit import spread_rows, times
 from obsproj.linalg.triangular import upper_root
 from obsproj.moments.design import as_design
-from obsproj.moments.moments import Moments
+from obsproj.moments.moments import Moments, factor_times
 from obsproj.moments.spectrum import Spectrum, decompose, reduce_once
 from obsproj.projection.full_model import FullModel, observed_indices
 from obsproj.projection.reduced_model import ReducedModel
@@ -217,7 +217,7 @@ class Accumulator:
         if len(block.noise.cov.infinite()) == size:
             return np.zeros((size, weights.shape[1]))
         moments, noise = block.on(block.informative)
-        rows = noise.cov.solve(moments.factor_times(weights))
+        rows = noise.cov.solve(factor_times(moments, weights))
         return spread_rows(rows, block.informative, size)
 
     def save(self, path: FilePath) -> None:

@@ -21,7 +21,7 @@ from obsproj.linalg.triangular import upper_root
 from obsproj.methods.problem import Problem
 from obsproj.methods.registry import Method
 from obsproj.moments.ensemble import Runs
-from obsproj.moments.moments import plain_sample_moments
+from obsproj.moments.moments import factor_times, plain_sample_moments
 from obsproj.moments.spectrum import decompose
 from obsproj.moments.targets import white_target
 from obsproj.projection.reduced_model import ReducedModel
@@ -32,7 +32,7 @@ _FOLDS = 10
 _AMPLE_RUNS = 100
 # A linear model is only flattered by the sampling error of its prior, and needs fewer.
 _AMPLE_RUNS_IF_LINEAR = 10
-_DOMINANT = 100
+_DOMINANT = 25
 
 Mask = NDArray[np.bool_]
 
@@ -159,7 +159,7 @@ class CrossValidation(Validation):
         if method.spectrum_suffices and rank <= most:
             outputs, noise = self._coordinates, Gaussian(np.zeros(size), 1)
         else:
-            outputs = problem.moments.mean + problem.moments.factor_times(self._runs.white.T).T
+            outputs = problem.moments.mean + factor_times(problem.moments, self._runs.white.T).T
             noise = problem.noise
 
         folds = []
@@ -181,7 +181,8 @@ class CrossValidation(Validation):
         sizes = np.square(errors).sum(axis=1)
         worst = int(np.argmax(sizes))
         rest = np.delete(sizes, worst).sum() + len(sizes) * np.square(gain).sum()
-        if sizes[worst] > _DOMINANT * rest:
+        # The run at the edge of a smooth model often dominates too, but by a small error.
+        if sizes[worst] > max(_DOMINANT * rest, 1):
             run = np.concatenate([np.flatnonzero(held) for held in self._held_out])[worst]
             warnings.warn(
                 f"run {self._runs.names[run]} is so unlike the others that it alone makes the "

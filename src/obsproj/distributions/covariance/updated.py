@@ -53,8 +53,12 @@ class LowRankUpdate(Covariance):
 
     def _joseph(self, x: Array) -> tuple[Array, Array]:
         """Kᵀx and (I − K H)ᵀx, for the gain K. The covariance is (I − KH) C (I − KH)ᵀ + K Kᵀ."""
-        weights = self._observe(self._prior.multiply(x)) / by_row(self._variances, x)
-        return weights, x - self._observe_adjoint(weights)
+        weights, remainder = np.zeros((len(self._variances), *x.shape[1:])), x
+        for _ in range(2):  # as in `gain`, the second step removes the round-off of the first
+            residual = self._observe(self._prior.multiply(remainder)) - weights
+            weights = weights + residual / by_row(self._variances, x)
+            remainder = x - self._observe_adjoint(weights)
+        return weights, remainder
 
     def multiply(self, x: Array) -> Array:
         weights, remainder = self._joseph(x)
