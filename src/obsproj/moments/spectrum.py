@@ -133,6 +133,8 @@ def _white_frame(columns: Matrix, noise: Covariance) -> _Frame:
             lambda x: noise.whiten_adjoint(product(white, product(transform, x))),
             lambda y: product(transform.T, product(white.T, noise.whiten(y))),
         )
+    if not isinstance(noise, RootedCovariance):
+        return _solved_frame(columns, noise)
     turned, transform, coordinates = orthonormalise(columns, noise.gram, overwrite=False)
 
     def directions(x: Array) -> Array:
@@ -141,6 +143,24 @@ def _white_frame(columns: Matrix, noise: Covariance) -> _Frame:
 
     return _Frame(
         coordinates, directions, lambda y: product(transform.T, product(turned.T, noise.solve(y)))
+    )
+
+
+def _solved_frame(columns: Array, noise: Covariance) -> _Frame:
+    """For noise whose solves are the main cost: those of the last Gram matrix give V too."""
+    solved = columns[:0]
+
+    def weighted_gram(x: Array) -> Array:
+        nonlocal solved
+        del solved  # frees its memory for the next
+        solved = noise.solve(x)
+        return product(x.T, solved)
+
+    _, transform, coordinates = orthonormalise(columns, weighted_gram, overwrite=False)
+    return _Frame(
+        coordinates,
+        lambda x: product(solved, product(transform, x)),
+        lambda y: product(transform.T, product(solved.T, y)),
     )
 
 
