@@ -21,7 +21,7 @@ TABLE = {
     "nonlinear": ("chaos", "galerkin", "likelihood"),
     "scaling": ("scaling", "streaming"),
 }
-HELPERS = {"__main__", "measure", "problems"}
+HELPERS = {"__main__", "black_boxes", "measure", "problems"}
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 HEADER = "| work | ours | baseline | ratio | peak memory | check |\n" + "| --- " * 6 + "|"
 

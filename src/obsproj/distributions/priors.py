@@ -99,7 +99,8 @@ class _Quantiles:
             raise ValueError(f"{name} has quantiles that are not finite; check its arguments")
         grid = np.append(_BULK, _TAIL)
         self._grid = np.append(-grid[len(below) - 1 : 0 : -1], grid[: len(above)])
-        self._curve = PchipInterpolator(self._grid, np.append(below[:0:-1], above))
+        with np.errstate(over="ignore"):  # where the quantiles are flat, next to a bound
+            self._curve = PchipInterpolator(self._grid, np.append(below[:0:-1], above))
 
     def __call__(self, white: Array) -> Array:
         values = self._curve(np.clip(white, self._grid[0], self._grid[-1]))

@@ -20,6 +20,8 @@ from obsproj.inference.blackbox.threads import OwnThreads
 from obsproj.inference.result import Fit
 from obsproj.models.runner import Runner
 
+_MOST_PARAMETERS = 1000
+
 
 def infer(
     forward: Callable[[Array], Any],
@@ -97,6 +99,11 @@ def infer(
     """
     white_prior = as_white_prior(prior)
     _check_arguments(noise, y, tol)
+    if white_prior.size > _MOST_PARAMETERS:
+        raise ValueError(
+            f"prior has {white_prior.size} parameters, and infer takes at most {_MOST_PARAMETERS}; "
+            "use Moments.linear or Moments.from_samples with obsproj.project"
+        )
     as_count(max_runs, "max_runs", white_prior.size + 2)
     rng = np.random.default_rng(rng)
 

@@ -72,7 +72,7 @@ def warnings_of(fit: Fit, runs: Runs, outcome: Outcome, runner: Runner) -> Itera
         )
     if fit.p_value < _IMPLAUSIBLE:
         yield (
-            f"the model does not fit the observations: chi-squared is {fit.chi_squared:.6g} for "
+            f"the model's best run does not fit the observations: chi-squared is {fit.chi_squared:.6g} for "
             f"{fit.degrees_of_freedom} degrees of freedom (p = {fit.p_value:.1g}). The posterior "
             "assumes that it does; check the model, the noise and the prior's range"
         )

@@ -21,6 +21,7 @@ from obsproj.inference.blackbox.territory import Territory
 
 _DRAWS = 20_000
 _WANTED_EFFECTIVE_DRAWS, _LEAST_EFFECTIVE_DRAWS = 15_000, 2000
+_LARGEST_FIRST_BATCH = 60
 _GROWTH = 0.3  # of the runs near the posterior, per round
 _FINAL_CHECKS_AT_DRAWS, _FINAL_CHECKS_IN_TAILS = 10, 3
 _MOST_RUNS_FOR_QUICK_REFITS = 400
@@ -115,7 +116,9 @@ class Rounds:
 
     def _surround_modes(self) -> None:
         runs, modes = self._runs, self._search.leading()
-        count = min(2 * (runs.prior.size + 1) * min(len(modes), 4), runs.left // 4)
+        count = min(
+            2 * (runs.prior.size + 1) * min(len(modes), 4), _LARGEST_FIRST_BATCH, runs.left // 4
+        )
         if count:
             runs.run(gaussian_mixture(modes, self._sampler.power**-0.5).sample(count, self._rng))
 
@@ -123,7 +126,7 @@ class Rounds:
         """Run one batch. Returns whether it is time for the final check."""
         runs, sampler = self._runs, self._sampler
         near = np.sum(distances_from_posterior(runs) < 3)
-        count = max(2 * runs.prior.size + 6, round(_GROWTH * near))
+        count = max(min(2 * runs.prior.size + 6, _LARGEST_FIRST_BATCH), round(_GROWTH * near))
         # The last runs are kept for measuring the error of what is returned.
         count = min(count, runs.left - check.missing_checks())
         if count < 6:

@@ -66,7 +66,7 @@ class Search:
 
     def needs_more(self, separate_modes: int) -> bool:
         """Whether one more mode, as easy to find as the others, could well have been missed."""
-        if self._spent > _SHARE_TO_START * self._runs.limit or self._runs.left < 4 * _WAVE:
+        if self._spent > _SHARE_TO_START * self._runs.limit or self._runs.left < 2 * _WAVE:
             return False
         is_suspect = self.fits_poorly and self.starts < _STARTS_AFTER_A_POOR_FIT
         return is_suspect or self.hits < 8 * separate_modes + 4
