@@ -14,6 +14,8 @@ from multiprocessing import get_context
 from pathlib import Path
 from unittest.mock import patch
 
+from threadpoolctl import threadpool_info
+
 TABLE = {
     "spectra": ("dense_noise", "diagonal_noise", "samples"),
     "grassmann": ("regression_kld", "lognormal_descent"),
@@ -27,6 +29,15 @@ HEADER = "| work | ours | baseline | ratio | peak memory | check |\n" + "| --- "
 
 MODULE_OF = {function: module for module, functions in TABLE.items() for function in functions}
 MODULES = {module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])} - HELPERS
+
+
+def describe_blas():
+    import_module("scipy.linalg")
+    libraries = [each for each in threadpool_info() if each["user_api"] == "blas"]
+    return ", ".join(
+        f"{each['internal_api']} {each['version']} ({each.get('architecture')})"
+        for each in libraries
+    )
 
 
 def print_rows(module, function):
@@ -51,6 +62,6 @@ if __name__ == "__main__":
     if unknown := [name for name in names if name not in known]:
         sys.exit(f"no benchmark {', '.join(unknown)}; choose from {', '.join(known)}")
     if {*TABLE, *MODULE_OF, "reproduction"} & set(names):
-        print(HEADER, flush=True)
+        print(f"BLAS: {describe_blas()}\n\n{HEADER}", flush=True)
     for name in names:
         run(name)

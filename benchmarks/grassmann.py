@@ -24,8 +24,9 @@ class WhiteCriterion:
     def __init__(self, problem, method, lower):
         moments, size = problem.moments, len(problem.prior.mean)
         white = solve_triangular(lower, moments.factor, lower=True)
-        values, vectors = np.linalg.eigh(white @ white.T)
-        self.lower, self.axes, self.variances = lower, vectors[:, ::-1], 1 + values[::-1, None]
+        values, vectors = np.linalg.eigh(white.T @ white)
+        self.lower, self.axes = lower, np.linalg.qr(white @ vectors[:, ::-1], mode="complete")[0]
+        self.variances = 1 + np.pad(values[::-1], (0, len(white) - len(values)))[:, None]
         self.linear, self.expected = self.axes.T @ white[:, :size], method == "ekld"
         shift = moments.mean if self.expected else problem.y[0] - problem.noise.mean
         self.shift = solve_triangular(lower, shift, lower=True) @ self.axes
