@@ -5,6 +5,7 @@ import os
 import re
 from dataclasses import asdict
 
+from snakemake.dag import DAG
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
@@ -34,7 +35,7 @@ pathvars:
 # As an importing workflow's `prefix` or `pathvars` may have moved it.
 RESULTS = Path(workflow.pathvars.apply(workflow.modifier.modify_path("<results>/")))
 scheduler = Scheduler(plan, RESULTS)
-rerun_stale_jobs()
+rerun_stale_jobs(DAG)
 
 RUN = "{params.job} {log:q}"
 PUBLISHED = sorted(path.stem for path in (ROOT / "resources/published").glob("fig*.csv"))

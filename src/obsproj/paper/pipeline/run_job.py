@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import sys
+import time
 import traceback
 from pathlib import Path
 from types import SimpleNamespace
@@ -74,6 +75,7 @@ def main() -> None:
         traceback.print_exc()
         os.write(terminal, f"{type(error).__name__}: {error} (see {log})\n".encode())
         sys.exit(1)
+    print(f"Done in {time.process_time():.2f} s of CPU time.")
     gc.freeze()  # nor is a last collection of any use
 
 

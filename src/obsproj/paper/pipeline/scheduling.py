@@ -16,7 +16,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from snakemake.dag import DAG
 from snakemake.logging import logger
 from snakemake.settings.enums import RerunTrigger
 
@@ -130,9 +129,9 @@ def stale_jobs(dag: Any) -> Iterator[tuple[Any, str]]:
                 yield job, why
 
 
-def rerun_stale_jobs() -> None:
+def rerun_stale_jobs(dag_class: Any) -> None:
     """Make Snakemake ask the records. It has no public way to add a reason for a rerun."""
-    decide = DAG.update_needrun
+    decide = dag_class.update_needrun
     if hasattr(decide, "__wrapped__"):
         return
 
@@ -146,7 +145,7 @@ def rerun_stale_jobs() -> None:
                 logger.info(f"The results of {count} job(s) are stale, because {why}.")
         await decide(dag, create_inventory)
 
-    DAG.update_needrun = update_needrun
+    dag_class.update_needrun = update_needrun
 
 
 def _python() -> list[str]:
