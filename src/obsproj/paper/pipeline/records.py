@@ -110,7 +110,8 @@ class Judge:
         return next((why for r in records if r for why in self._changes(r, task, inputs)), None)
 
     def _changes(self, record: Record, task: Record, inputs: list[str]) -> Iterator[str]:
-        if record["task"] != task:
+        # As text, in which a NaN equals itself.
+        if json.dumps(record["task"], sort_keys=True) != json.dumps(task, sort_keys=True):
             yield "their settings changed"
         for name, digest in record["data"].items():
             if self._digest(name) != digest:

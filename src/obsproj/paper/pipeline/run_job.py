@@ -34,6 +34,8 @@ def run(description_file: Path) -> None:
 
     tracker = Tracker(description["installed"], description_file.parent)
     tracker.start()
+    for model in (file for file in data if file.suffix == ".py" and file.exists()):
+        tracker.note_script(model)
     script: dict[str, Any] = {"__name__": "script", "__file__": description["script"]}
     exec(tracker.compile(description["script"]), script)
     script["main"](job)

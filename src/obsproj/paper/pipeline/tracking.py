@@ -4,11 +4,13 @@ Watching the interpreter finds what reading import statements would miss: relati
 imports, a module loaded by a computed name, a file passed to exec, and a script in a subprocess.
 """
 
+import inspect
 import marshal
 import os
 import shlex
 import sys
 import sysconfig
+import tempfile
 from collections.abc import Iterable, Mapping
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
@@ -21,6 +23,7 @@ from obsproj.paper.pipeline.digests import (
     file_digest,
     meaning_digest,
 )
+from obsproj.paper.pipeline.imports import module_files, modules_beside
 
 _PACKAGE = Path(__file__).parents[2]
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib") + os.sep
@@ -74,13 +77,19 @@ class Tracker:
         _share(cached, marshal.dumps(code))
         return code
 
+    def note_script(self, path: Path) -> None:
+        """Code that may run in another process, with what it imports from its own folder."""
+        if _absolute(path) not in self._files and not self._is_third_party(_absolute(path)):
+            self._note(path)
+            for module in modules_beside(path) if path.suffix == ".py" else []:
+                self._note(module)
+
     def finish(self) -> tuple[dict[str, tuple[str, str]], dict[str, str]]:
         """By path, each file's digests of bytes and of meaning; by name, each package's version."""
         self._watching = False
         packages = {}
         for name, module in list(sys.modules.items()):
-            # Not getattr, which would make a lazy module load.
-            file = object.__getattribute__(module, "__dict__").get("__file__") if module else None
+            file = inspect.getattr_static(module, "__file__", None)  # a lazy module stays unloaded
             if name in self._modules_at_start or not isinstance(file, str):
                 continue
             if package := self._package_of(file):
@@ -92,7 +101,8 @@ class Tracker:
                 f"this job ran untracked code: {', '.join(lost)} cannot be read, so a change to it "
                 "would go unnoticed; keep the code in a file that stays in place"
             )
-        return {path: digests for path, digests in self._files.items() if digests}, packages
+        files = {path: digests for path, digests in self._files.items() if digests}
+        return {path: files[path] for path in files if not _was_scratch(path)}, packages
 
     def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event not in ("open", "subprocess.Popen", "os.system", "ctypes.dlopen"):
@@ -106,21 +116,23 @@ class Tracker:
             elif first.endswith(".py") and Path(first).is_file():
                 self._note(first)
         elif event == "subprocess.Popen":
-            self._note_command(map(os.fsdecode, arguments[1]), arguments[2])
+            self._note_command(map(os.fsdecode, arguments[1]), Path(os.fsdecode(arguments[2] or ".")))
         elif event == "os.system":
-            self._note_command([first], None)
+            self._note_command([first], Path())
         elif Path(first).is_file():
             self._note(first)
 
-    def _note_command(self, arguments: Iterable[str], folder: Any) -> None:
-        """The programs and scripts that a command line names by their path."""
-        for word in (word for argument in arguments for word in _words(argument)):
-            path = Path(os.fsdecode(folder or "."), word)
+    def _note_command(self, arguments: Iterable[str], folder: Path) -> None:
+        """The programs and scripts that a command line names by their path, or after -m."""
+        words = [word for argument in arguments for word in _words(argument)]
+        for before, word in zip(["", *words], words, strict=False):
+            path = folder / word
             is_program = os.sep in word and os.access(path, os.X_OK) and not _is_system(word)
-            if os.path.isfile(path) and (is_program or word.endswith(_SCRIPT_SUFFIXES)):  # noqa: PTH113
-                self._note(path)
-                for module in _modules_beside(path) if word.endswith(".py") else []:
-                    self._note(module)
+            if before == "-m" and all(part.isidentifier() for part in word.split(".")):
+                for module in module_files(folder, f"{word}.__main__"):
+                    self.note_script(module)
+            elif (is_program or word.endswith(_SCRIPT_SUFFIXES)) and os.path.isfile(path):  # noqa: PTH113
+                self.note_script(path)
 
     def _note(self, file: str | Path, source: bytes | None = None) -> None:
         path = _absolute(file)
@@ -176,16 +188,6 @@ def _is_system(program: str) -> bool:
     return program == sys.executable or program.startswith(("/bin/", "/sbin/", "/usr/"))
 
 
-def _modules_beside(script: Path) -> list[str]:
-    """What a Python script in another process imports from its own folder."""
-    from modulefinder import ModuleFinder
-
-    finder = ModuleFinder([str(script.parent)])
-    try:
-        finder.run_script(str(script))
-    except (SyntaxError, ImportError, AttributeError) as error:
-        raise UntrackedCodeError(
-            f"this job would run untracked code: the imports of {script} cannot be followed "
-            f"({error})"
-        ) from None
-    return [file for module in finder.modules.values() if (file := vars(module)["__file__"])]
+def _was_scratch(path: str) -> bool:
+    """A file in a temporary folder that the job has removed again was the job's own work."""
+    return Path(path).is_relative_to(tempfile.gettempdir()) and not Path(path).parent.exists()

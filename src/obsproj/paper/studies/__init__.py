@@ -1,4 +1,4 @@
-"""One folder per study. The workflow finds each by its ``plan.py``; see docs/extending.md.
+"""One folder per study. The workflow finds each by its ``plan.py``; see docs/adding.md.
 
 ``plan.py``
     ``add_to(plan)`` adds the study's problems, sweeps, tables and figures to the `Plan`. It may
