@@ -3,25 +3,45 @@
 import csv
 import math
 import sys
+from collections import Counter
 from pathlib import Path
 
 
-def cells(path):
-    return [cell for row in csv.reader(path.read_text().splitlines()) for cell in row]
+def rows(path):
+    return list(csv.reader(path.read_text().splitlines()))
+
+
+def agree(ours, theirs):
+    """Numbers agree to the MAP solver's tolerance."""
+    try:
+        return ours == theirs or math.isclose(
+            float(ours), float(theirs), rel_tol=1e-6, abs_tol=1e-8
+        )
+    except ValueError:
+        return False
+
+
+def differences(folder, reference):
+    """One line for each curve, or each row of another table, that differs."""
+    tables = sorted(Path(folder, "results/tables").glob("*.csv"))
+    assert len(tables) >= 13, f"only {len(tables)} tables in {folder}"
+    counts, examples = Counter(), {}
+    for table in tables:
+        expected = rows(Path(reference, "results/tables", table.name))
+        for our_row, their_row in zip(rows(table), expected, strict=True):
+            for ours, theirs in zip(our_row, their_row, strict=True):
+                if not agree(ours, theirs):
+                    place = f"{table.name}, {', '.join(our_row[:2])}"
+                    counts[place] += 1
+                    examples.setdefault(place, f"{ours} for {theirs}")
+    return [f"{place}: {n} values differ, such as {examples[place]}" for place, n in counts.items()]
 
 
 def assert_same_tables(folder, reference):
-    """Numbers agree to the MAP solver's tolerance."""
-    tables = sorted(Path(folder, "results/tables").glob("*.csv"))
-    assert len(tables) >= 13, f"only {len(tables)} tables in {folder}"
-    for table in tables:
-        expected = cells(Path(reference, "results/tables", table.name))
-        for ours, theirs in zip(cells(table), expected, strict=True):
-            assert ours == theirs or math.isclose(
-                float(ours), float(theirs), rel_tol=1e-6, abs_tol=1e-8
-            ), f"{table.name} has {ours} for {theirs}"
-    return len(tables)
+    found = differences(folder, reference)
+    assert not found, "\n".join(found)
 
 
 if __name__ == "__main__":
-    print(f"{assert_same_tables(*sys.argv[1:])} tables agree")
+    assert_same_tables(*sys.argv[1:])
+    print("The tables agree")

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import textwrap
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,32 +28,33 @@ class Project:
         shutil.copy(ROOT / "Snakefile", folder)
         return cls(folder)
 
+    def copy(self, folder, **options):
+        return Project(shutil.copytree(self.folder, folder, **options))
+
+    def write(self, path, text):
+        (self.folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (self.folder / path).write_text(textwrap.dedent(text))
+
+    def python(self, *arguments, **options):
+        """PYTHONPATH names the original, as the environment of a copied checkout does."""
+        environment = os.environ | {"PYTHONPATH": str(ROOT / "src")}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        command = [sys.executable, *arguments]
+        return subprocess.Popen(command, cwd=self.folder, env=environment, **output, **options)
+
     def start(self, *arguments, config=None, cores=2, **options):
         (self.folder / "overrides.yaml").write_text(yaml.safe_dump(config or {"seed": 17}))
         files = ["config/quick.yaml", "overrides.yaml"]
-        command = [
-            sys.executable,
-            "-m",
-            "snakemake",
-            *arguments,
-            f"-c{cores}",
-            "--configfile",
-            *files,
-        ]
-        environment = os.environ | {"PYTHONPATH": str(self.folder / "src")}
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)
-        output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        return subprocess.Popen(command, cwd=self.folder, env=environment, **output, **options)
+        arguments = (*arguments, f"-c{cores}", "--configfile", *files)
+        return self.python("-m", "snakemake", *arguments, **options)
 
     def run(self, *arguments, succeeds=True, **options):
-        process = self.start(*arguments, **options)
-        output = process.communicate()[0]
-        assert (process.returncode == 0) == succeeds, output[-4000:]
-        return output
+        return finish(self.start(*arguments, **options), succeeds)
 
     def jobs(self, *arguments, **options):
         """The jobs of a run, named as their logs are: rule/wildcards."""
-        return set(re.findall(r"log: results/logs/(\S+)\.log", self.run(*arguments, **options)))
+        return jobs_in(self.run(*arguments, **options))
 
     def planned(self, *targets, **options):
         return self.jobs(*targets, "--dry-run", **options)
@@ -71,10 +73,20 @@ class Project:
             os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
 
     @contextmanager
-    def edited(self, path, addition="\n# edited\n"):
+    def edited(self, path, addition="\nEDITED = True\n"):
         with self.restoring(path) as file:
             file.write_bytes(file.read_bytes() + addition.encode())
             yield
+
+
+def finish(process, succeeds=True):
+    output = process.communicate()[0]
+    assert (process.returncode == 0) == succeeds, output[-4000:]
+    return output
+
+
+def jobs_in(output):
+    return set(re.findall(r"log: \S*results/logs/(\S+)\.log", output))
 
 
 def rules_of(jobs):

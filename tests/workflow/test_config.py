@@ -1,9 +1,9 @@
 import pytest
 import yaml
-from project import ROOT
 
 from obsproj.paper.comparison.departures import departures
 from obsproj.paper.pipeline.settings import load_config
+from tests.workflow.project import ROOT
 
 
 def nested(key, value):
@@ -28,6 +28,7 @@ def nested(key, value):
         ("regression.small.observations", 600),
         ("extensions.adapted.samples", 50),
         ("problems", ["absent.yaml"]),
+        ("output_folder", "runs/{a}"),
     ],
 )
 def test_a_bad_value_is_refused_by_its_key(key, value):

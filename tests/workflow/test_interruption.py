@@ -1,16 +1,17 @@
 import os
 import resource
 import signal
+from functools import partial
 
-from same_tables import assert_same_tables
+from tests.same_tables import assert_same_tables
+from tests.workflow.project import ROOT, finish
 
 OTHER_SHARDS = {"shards": {"forward_runs": 50, "measurements": 3}}
 
 
-def resume(project, **options):
-    """The documented commands."""
-    project.run("--unlock", config=OTHER_SHARDS)
-    return project.start(config=OTHER_SHARDS, **options)
+def resume(project, cores, **options):
+    """What `make resume` runs. The targets and the config must come from the run before."""
+    return project.python("-m", "obsproj.paper.pipeline.resume", f"-c{cores}", **options)
 
 
 def test_a_disturbed_run_ends_with_the_same_tables(finished, fresh):
@@ -26,8 +27,12 @@ def test_a_disturbed_run_ends_with_the_same_tables(finished, fresh):
     assert "File too large" in log
     assert [path.name for path in (fresh.folder / too_large).parent.iterdir()] == ["model.npz"]
 
-    for cores, jobs_before_kill in ((1, 3), (5, 25), (3, 50)):
-        process = resume(fresh, cores=cores, start_new_session=True)
+    names = ["modes", "solvers", *(path.stem for path in ROOT.glob("resources/published/fig*"))]
+    tables = [f"results/tables/{name}.csv" for name in names]
+    first = partial(fresh.start, *tables, config=OTHER_SHARDS)
+    again = partial(resume, fresh)
+    for start, cores, jobs_before_kill in ((first, 1, 3), (again, 5, 25), (again, 3, 50)):
+        process = start(cores=cores, start_new_session=True)
         for line in process.stdout:
             jobs_before_kill -= line.startswith("Finished jobid")
             if not jobs_before_kill:
@@ -35,14 +40,20 @@ def test_a_disturbed_run_ends_with_the_same_tables(finished, fresh):
                 break
         process.communicate()
         assert process.returncode == -signal.SIGKILL
+    provenance = fresh.folder / "results/provenance.json"
+    assert "was killed" in provenance.read_text()
 
-    process = resume(fresh, cores=4)
-    output = process.communicate()[0]
-    assert process.returncode == 0, output[-4000:]
+    finish(resume(fresh, cores=4))
+    assert "was killed" not in provenance.read_text()
+    assert not (fresh.folder / "figures").exists()
     assert_same_tables(fresh.folder, finished.folder)
 
 
 def test_a_failed_import_reaches_the_log(fresh):
-    with fresh.edited("src/obsproj/storage.py", "\nraise RuntimeError('broken on purpose')\n"):
-        fresh.run("results/elliptic/model.npz", succeeds=False)
+    with fresh.edited(
+        "src/obsproj/paper/studies/elliptic/galerkin.py",
+        "\nraise RuntimeError('broken on purpose')\n",
+    ):
+        output = fresh.run("results/elliptic/model.npz", succeeds=False)
+    assert "RuntimeError: broken on purpose" in output
     assert "broken on purpose" in (fresh.folder / "results/logs/model/elliptic.log").read_text()

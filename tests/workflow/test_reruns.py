@@ -1,7 +1,8 @@
 import shutil
 
 import pytest
-from project import Project, rules_of
+
+from tests.workflow.project import rules_of
 
 DOWNSTREAM = {"table", "solver_counts", "figure", "overlay", "comparison", "provenance"}
 
@@ -17,8 +18,8 @@ def test_a_second_run_does_nothing(finished):
 def test_a_style_change_only_redraws(finished):
     with finished.edited("src/obsproj/paper/plots/style.py"):
         jobs = finished.planned()
-    assert rules_of(jobs) == {"figure", "overlay"}
-    assert len(jobs) == 16 + 11
+    assert rules_of(jobs) == {"figure", "overlay", "provenance"}
+    assert len(jobs) == 16 + 11 + 1
 
 
 def test_the_noise_level_leaves_the_solves_and_the_clusters(finished):
@@ -56,8 +57,6 @@ def test_swapping_two_settings_is_a_change(finished):
         ("linalg/grassmann.py", {"basis", "gaussian_errors"}, ("/kld", "/ekld")),
         ("projection/expected_divergence.py", {"gaussian_errors"}, ("regression",)),
         ("paper/studies/elliptic/maps.py", {"elliptic_errors"}, ("paper",)),
-        ("projection/accumulator.py", set(), ()),
-        ("cli/main.py", set(), ()),
     ],
 )
 def test_a_code_edit_reruns_its_users_only(finished, module, rules, marks):
@@ -67,14 +66,33 @@ def test_a_code_edit_reruns_its_users_only(finished, module, rules, marks):
     assert all(any(mark in job for mark in marks) for job in jobs)
 
 
+def test_code_that_no_job_runs_reruns_nothing(finished):
+    with (
+        finished.edited("src/obsproj/projection/accumulator.py"),
+        finished.edited("src/obsproj/cli/main.py"),
+    ):
+        assert finished.planned() == set()
+
+
+def test_comments_docstrings_dates_and_a_move_rerun_nothing(finished, tmp_path):
+    """A visit to another branch leaves the same content under new dates."""
+    moved = finished.copy(tmp_path / "a {b} c", copy_function=shutil.copy)
+    for file in moved.folder.glob("[sw]*/**/*.py"):
+        source = file.read_text().replace('"""', '"""Reworded. ', 1)
+        file.write_text(f"# A comment\n\n{source}")
+    for file in moved.folder.glob("results/*/model.npz"):
+        file.touch()
+    assert "Nothing to be done" in moved.run("all", "extensions")
+
+
 def test_a_deleted_figure_comes_back_alone(finished):
     (finished.folder / "figures/fig03_expected_kl.pdf").unlink()
-    assert finished.jobs() == {"figure/fig03_expected_kl"}
+    assert finished.jobs() - {"provenance"} == {"figure/fig03_expected_kl"}
 
 
 def test_a_deleted_intermediate_comes_back_alone(finished):
     path = "results/regression-small/noise.npz"
-    # Left younger than its users, it would make them stale in the tests that drop the records.
+    # Left younger than its users, it would make them stale in the test that drops .snakemake/.
     with finished.restoring(path) as file:
         file.unlink()
         assert finished.planned() == set()
@@ -83,12 +101,9 @@ def test_a_deleted_intermediate_comes_back_alone(finished):
 
 
 def test_nothing_goes_stale_without_snakemakes_records(finished, tmp_path):
-    copy = Project(
-        shutil.copytree(
-            finished.folder, tmp_path / "copy", ignore=shutil.ignore_patterns(".snakemake")
-        )
-    )
-    output = copy.run("--dry-run", config={"seed": 1}, succeeds=False)
-    assert "config key seed" in output
-    with copy.edited("src/obsproj/criteria.py"):
+    copy = finished.copy(tmp_path / "copy", ignore=shutil.ignore_patterns(".snakemake"))
+    reseeded = copy.planned(config={"seed": 1})
+    assert "measurements/regression-large/measurements" in reseeded
+    assert "model/regression-large" not in reseeded
+    with copy.edited("src/obsproj/projection/expected_divergence.py"):
         assert rules_of(computed(copy.planned())) == {"gaussian_errors"}

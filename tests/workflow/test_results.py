@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 import scipy
 from matplotlib.image import imread
-from project import ROOT, rules_of
 
 from obsproj.base.archive import load_tree
 from obsproj.paper.tables import read_curves
+from tests.workflow.project import ROOT, finish
 
 
 def test_the_quick_config_runs_every_rule(finished):
-    text = "".join(path.read_text() for path in (ROOT / "workflow/rules").glob("*.smk"))
+    files = [*ROOT.glob("workflow/rules/*.smk"), *ROOT.glob("src/obsproj/paper/studies/*/*.smk")]
+    text = "".join(path.read_text() for path in files if path.name != "problems.smk")
     ran = {path.name.removesuffix(".log") for path in (finished.folder / "results/logs").iterdir()}
     assert ran == set(re.findall(r"^rule (\w+):", text, re.MULTILINE))
 
@@ -61,23 +62,44 @@ def test_every_solve_converged(finished):
     assert {value for row in rows for key, value in row.items() if "unconverged" in key} == {"0"}
 
 
-def test_no_job_ran_code_that_is_not_its_input(finished):
-    logs = (finished.folder / "results/logs").rglob("*.log")
-    assert [log.name for log in logs if "untracked code" in log.read_text()] == []
+def test_every_result_has_a_record_of_its_code(finished):
+    results = [*finished.folder.glob("results/**/*.npz"), *finished.folder.glob("figures/**/*.png")]
+    assert len(results) > 150
+    for result in results:
+        record = finished.folder / f"results/records/{result.relative_to(finished.folder)}.json"
+        assert "<obsproj>/base/archive.py" in json.loads(record.read_text())["code"]
 
 
 def test_provenance_and_report(finished):
     record = json.loads((finished.folder / "results/provenance.json").read_text())
     assert record["packages"]["scipy"] == scipy.__version__
     assert record["config"]["elliptic"]["cells"] == 4
-    finished.run("--report", "report.html")
+    finished.run("--report", "report.html", config={"seed": 4321})
     report = (finished.folder / "report.html").read_text()
+    assert "Made with seed 17" in report
+    assert "seed 4321" not in report
     for part in ("fig16_noise_levels", "grades.html", "provenance.json", "clustering baselines"):
         assert part in report
 
 
-def test_lint_is_clean(fresh):
-    assert "Congratulations" in fresh.run("--lint")
+def test_provenance_keeps_describing_results_that_a_run_left_alone(finished, tmp_path):
+    copy = finished.copy(tmp_path / "copy")
+    problem = {"file": "examples/problem/problem.yaml", "methods": ["mi"]}
+    copy.write("mine.yaml", json.dumps({"seed": 5, "problems": [problem]}))
+    finish(copy.python("-m", "snakemake", "problems", "-c2", "--configfile", "mine.yaml"))
+    record = json.loads((copy.folder / "results/provenance.json").read_text())
+    assert record["config"]["elliptic"]["cells"] == 4
+    assert "seed" not in record["config"]
+    made_with = {file: run["config"] for run in record["runs"] for file in run["files"]}
+    assert made_with["figures/fig08_weak_errors.png"]["seed"] == 17
+    assert made_with["figures/problem-problem.png"]["seed"] == 5
+    assert "lognormal" not in made_with["figures/problem-problem.png"]
+
+
+def test_lint_finds_only_that_rules_have_no_environment_of_their_own(fresh):
+    """They share the environment of the whole run."""
+    lints = re.findall(r"^ +\* (.*):$", fresh.run("--lint", succeeds=False), re.MULTILINE)
+    assert set(lints) == {"Specify a conda environment or container for each rule."}
 
 
 def test_monte_carlo_moments_give_nearly_the_same_errors(finished, fresh):
@@ -97,29 +119,3 @@ def test_monte_carlo_moments_give_nearly_the_same_errors(finished, fresh):
         )
         assert not np.array_equal(ours, exact)
         np.testing.assert_allclose(ours[:3], exact[:3], rtol=0.3)
-
-
-def test_a_users_problems_run_without_the_papers_studies(fresh):
-    forward = {"file": "examples/problem/forward.yaml", "name": "decay", "methods": ["pca-a", "mi"]}
-    config = {
-        "problems": ["examples/problem/problem.yaml", forward],
-        "shards": {"forward_runs": 10},
-    }
-    jobs = fresh.jobs("problems", config=config)
-    assert {job.split("/")[1] for job in jobs - {"provenance"}} == {
-        "problem-problem",
-        "problem-decay",
-    }
-    assert sum(job.startswith("forward_runs/") for job in jobs) == 3
-    curves = read_curves(fresh.folder / "results/tables/problem-problem.csv")
-    assert len(curves) == 3 * 6
-    ranks, losses = curves["information", "MI"]
-    np.testing.assert_array_equal(losses < 1e-10, ranks >= 6)
-    assert (fresh.folder / "figures/problem-decay.pdf").exists()
-
-    with fresh.edited("examples/problem/decay.csv"):
-        assert rules_of(fresh.planned("problems", config=config)) == {
-            *("noise", "measurements", "spectrum", "basis", "gaussian_errors", "table", "figure")
-        }
-    with fresh.edited("examples/problem/model.py"):
-        assert "forward_runs" in rules_of(fresh.planned("problems", config=config))

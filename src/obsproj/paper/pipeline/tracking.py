@@ -116,7 +116,9 @@ class Tracker:
             elif first.endswith(".py") and Path(first).is_file():
                 self._note(first)
         elif event == "subprocess.Popen":
-            self._note_command(map(os.fsdecode, arguments[1]), Path(os.fsdecode(arguments[2] or ".")))
+            self._note_command(
+                map(os.fsdecode, arguments[1]), Path(os.fsdecode(arguments[2] or "."))
+            )
         elif event == "os.system":
             self._note_command([first], Path())
         elif Path(first).is_file():

@@ -1,0 +1,57 @@
+import sys
+
+import pytest
+
+from obsproj.paper.pipeline.digests import installed_packages, meaning_digest
+from obsproj.paper.pipeline.imports import modules_beside
+from obsproj.paper.pipeline.records import Judge, Records
+
+SOURCE = b'"""Module."""\ndef f(x):\n    """Doubles."""\n    return 2 * x\n'
+
+
+@pytest.mark.parametrize(
+    ("source", "same"),
+    [
+        (b"def f(x):  # no docstring\r\n\r\n\treturn (2*x)", True),
+        (SOURCE.replace(b"Doubles", b"Twice"), True),
+        (SOURCE.replace(b"2 *", b"2.0 *"), False),
+        (SOURCE.replace(b"return 2 * x", b'return "Doubles."'), False),
+        (b"def f(:", False),
+    ],
+)
+def test_only_the_meaning_of_code_counts(source, same):
+    assert (meaning_digest(source) == meaning_digest(SOURCE)) == same
+
+
+def test_imports_are_followed_through_packages_with_and_without_an_init(tmp_path):
+    files = {
+        "main.py": "def late():\n    import plain.deep.one",
+        "plain/deep/one.py": "from .. import two\nimport numpy",
+        "plain/two.py": "from regular import three",
+        "regular/__init__.py": "",
+        "regular/three.py": "from . import three",
+        "unused.py": "",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    expected = {tmp_path / name for name in files.keys() - {"main.py", "unused.py"}}
+    assert modules_beside(tmp_path / "main.py") == expected
+
+
+def test_a_package_reinstalled_with_other_content_makes_its_users_stale(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [str(tmp_path)])
+    listing = tmp_path / "solver-1.0.dist-info/RECORD"
+    listing.parent.mkdir()
+
+    def install(code, command):
+        listing.write_text(f"solver/core.py,sha256={code},9\n../../bin/solve,sha256={command},9\n")
+        return installed_packages()
+
+    records, result = Records(tmp_path / "results", tmp_path), str(tmp_path / "results/deleted.npz")
+    packages = {"solver": install("a", "here")[str(tmp_path / "solver")]}
+    record = {"task": {}, "inputs": {}, "data": {}, "code": {}, "digest": "0", "packages": packages}
+    records.write(result, record)
+    assert Judge(records, install("a", "elsewhere")).why_stale({}, [], [result]) is None
+    why = Judge(records, install("b", "here")).why_stale({}, [], [result])
+    assert why == "the installed solver changed"
