@@ -21,6 +21,7 @@ include: "workflow/rules/data.smk"
 include: "workflow/rules/bases.smk"
 include: "workflow/rules/outputs.smk"
 include: "workflow/rules/comparison.smk"
+include: str(STUDIES.parent / "problems/rules.smk")
 
 
 for study_rules in sorted(STUDIES.glob("*/rules.smk")):

@@ -10,7 +10,7 @@ shards:
   forward_runs: 700
   measurements: 70
 
-# Your own problem files, for the target `problems`: a path, or {file, name, methods, ranks}.
+# Your own problem files, for the target `problems`: a path, or {file, name, methods, ranks, infer}.
 problems: []
 
 regression:

@@ -11,4 +11,9 @@ def main(job: Job) -> None:
     settings = job.settings
     model = load_tree(job.input.model)
     noise = import_module(settings["module"]).build_noise(model, **settings["step"])
+    if job.input.moments:
+        from obsproj.distributions.estimated import calibrated
+        from obsproj.paper.intermediates import load_moments
+
+        noise = calibrated(noise, load_moments(job.input.moments).factor)
     save_tree(job.output[0], gaussian_to_tree(noise))

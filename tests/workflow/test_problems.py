@@ -1,9 +1,14 @@
 import json
+import sys
 
 import numpy as np
+import pytest
 
+from obsproj.base.archive import load_tree, save_tree
+from obsproj.paper.pipeline.settings import load_config
+from obsproj.paper.problems.model import build_model, build_noise
 from obsproj.paper.tables import read_curves
-from tests.workflow.project import rules_of
+from tests.workflow.project import ROOT, Project, jobs_in, rules_of
 
 
 def test_a_users_problems_run_without_the_papers_studies(fresh):
@@ -32,3 +37,85 @@ def test_a_users_problems_run_without_the_papers_studies(fresh):
         }
     with fresh.edited("examples/problem/model.py"):
         assert "forward_runs" in rules_of(fresh.planned("problems", config=config))
+
+
+def test_a_listed_problem_is_inferred_again_when_its_model_changes(fresh):
+    """y = 2a + noise is linear and Gaussian, so the posterior is known."""
+    fresh.write("line/model.py", "def forward(x):\n    return [2 * x[0]] * 3\n")
+    fresh.write(
+        "line/problem.yaml",
+        """
+        forward: model.py:forward
+        prior: {mean: [0], std: 1}
+        noise: {std: 1}
+        measurement: [1, 2, 3]
+        """,
+    )
+    config = {"problems": [{"file": "line/problem.yaml", "infer": {"max_runs": 300}}]}
+
+    def posterior_mean():
+        output = fresh.run("problems", config=config)
+        assert jobs_in(output) == {"infer/problem-line"}
+        assert "results/problem-line/infer converged" in output
+        summary = fresh.folder / "results/problem-line/infer/summary.json"
+        return json.loads(summary.read_text())["mean"][0]
+
+    assert posterior_mean() == pytest.approx(12 / 13, abs=0.03)
+    fresh.write("line/model.py", "def forward(x):\n    return [x[0]] * 3\n")
+    assert posterior_mean() == pytest.approx(6 / 4, abs=0.05)
+
+
+def test_methods_are_compared_for_a_program_with_any_prior_and_sampled_noise(fresh):
+    """The program takes the logarithm of a log-normal parameter, so it is linear once mapped."""
+    fresh.write(
+        "log/program.py",
+        """
+        import math
+        x = math.log(float(open("parameters.txt").read().split()[-1]))
+        print(x, 2 * x, 3 * x, sep="\\n")
+        """,
+    )
+    np.savetxt(fresh.folder / "log/draws.txt", np.random.default_rng(0).normal(size=(400, 3)))
+    fresh.write(
+        "log/problem.yaml",
+        f"""
+        command: [{sys.executable}, -S, program.py]
+        moments: {{estimator: polynomial-chaos, degree: 2}}
+        prior:
+          k: {{distribution: lognormal, median: 1, log_std: 0.5}}
+        noise: {{samples: draws.txt}}
+        """,
+    )
+    config = {"problems": [{"file": "log/problem.yaml", "methods": ["mi"], "ranks": [1]}]}
+    fresh.run("results/tables/problem-log.csv", config=config)
+    spectrum = load_tree(fresh.folder / "results/problem-log/polynomial-chaos/spectrum.npz")
+    assert spectrum["singular_values"][0] == pytest.approx(0.5 * np.sqrt(14), rel=0.1)
+    assert fresh.planned("results/tables/problem-log.csv", config=config) == set()
+
+
+def test_labelled_outputs_meet_their_own_noise(tmp_path):
+    pytest.importorskip("pandas")
+    project = Project(tmp_path)
+    project.write(
+        "model.py", "import pandas\ndef f(x):\n    return pandas.Series({'b': x[0], 'a': 0.0})\n"
+    )
+    project.write("noise.csv", "name,std\na,1\nb,2\n")
+    project.write(
+        "p.yaml", "forward: model.py:f\nprior: {mean: [0], std: 1}\nnoise: {std: noise.csv}\n"
+    )
+    step = {"file": str(tmp_path / "p.yaml"), "part": {}, "files": []}
+    save_tree(tmp_path / "model.npz", build_model(**step))
+    np.testing.assert_allclose(build_noise(load_tree(tmp_path / "model.npz"), **step).std, [2, 1])
+    with pytest.raises(ValueError, match="noise has changed since this run began"):
+        build_noise({}, **step | {"part": {"noise": {"std": 3}}})
+
+
+@pytest.mark.parametrize(
+    ("entry", "complaint"),
+    [({"infer": True}, "infer: needs a measurement"), ({"methods": ["moped"]}, "moped needs a")],
+)
+def test_what_a_problem_lacks_is_named_before_any_job(tmp_path, entry, complaint):
+    samples = "samples: {parameters: [[0], [1]], outputs: [[0], [1]]}\nnoise: {std: 1}\n"
+    (tmp_path / "p.yaml").write_text(samples)
+    with pytest.raises(ValueError, match=complaint):
+        load_config(ROOT, {"problems": [{"file": str(tmp_path / "p.yaml"), **entry}]})

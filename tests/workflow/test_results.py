@@ -13,7 +13,7 @@ from tests.workflow.project import ROOT, finish
 
 def test_the_quick_config_runs_every_rule(finished):
     files = [*ROOT.glob("workflow/rules/*.smk"), *ROOT.glob("src/obsproj/paper/studies/*/*.smk")]
-    text = "".join(path.read_text() for path in files if path.name != "problems.smk")
+    text = "".join(path.read_text() for path in files)
     ran = {path.name.removesuffix(".log") for path in (finished.folder / "results/logs").iterdir()}
     assert ran == set(re.findall(r"^rule (\w+):", text, re.MULTILINE))
 

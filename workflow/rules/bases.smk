@@ -43,6 +43,7 @@ rule basis:
             "../../scripts/basis.py",
             lambda w: {
                 "module": study(w).module,
+                "files": model_files(w),
                 "ranks": sweep(w).ranks,
                 "stream": stream(w, "basis", w.method),
             },

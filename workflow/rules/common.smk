@@ -1,6 +1,7 @@
 # The config, the plan made from it, and what the rules ask of the plan.
 
 import csv
+import json
 import os
 import re
 from dataclasses import asdict
@@ -14,7 +15,7 @@ from obsproj.paper.comparison.departures import departures
 from obsproj.paper.comparison.selection import select
 from obsproj.paper.pipeline import provenance, resume
 from obsproj.paper.pipeline.plan import STUDIES, Plan, errors_file
-from obsproj.paper.pipeline.scheduling import Scheduler, Script, rerun_stale_jobs
+from obsproj.paper.pipeline.scheduling import Scheduler, Script, paths_in, rerun_stale_jobs
 from obsproj.paper.pipeline.settings import load_config
 
 # In a workflow that imports this one, the working folder's config/config.yaml is not ours.
@@ -85,6 +86,11 @@ def stream(wildcards, *purpose):
 
 def step_settings(wildcards, step, **more):
     return {"module": study(wildcards).module, "step": step, **more}
+
+
+def model_files(wildcards):
+    """A job that can run the model depends on the files behind it, which model.npz only names."""
+    return list(paths_in(study(wildcards).model))
 
 
 def run_shards(wildcards):
@@ -181,6 +187,12 @@ def show_outcome():
             for row in csv.DictReader(path.read_text().splitlines()):
                 logger.info(f"figure {row['figure']:>2}  {row['grade']:<13} {row['verdict']}")
             logger.info(f"The comparison is in {path.with_name('README.md')}")
+        elif path.match("infer/summary.json"):
+            summary = json.loads(path.read_bytes())
+            state = "converged" if summary["converged"] else "DID NOT CONVERGE"
+            logger.info(f"The posterior in {path.parent} {state}.")
+            for warning in summary["warnings"]:
+                logger.warning(warning)
         elif path.is_relative_to(RESULTS / "unconverged"):
             rows = csv.DictReader(path.read_text().splitlines())
             if count := sum(row["unconverged"] != "0" for row in rows):

@@ -20,6 +20,7 @@ rule model:
 rule noise:
     input:
         model="<results>/{study}/model.npz",
+        moments=lambda w: plan.estimated(w.study, "moments") if study(w).estimated_noise else [],
     output:
         "<results>/{study}/noise.npz",
     log:
@@ -94,7 +95,10 @@ rule forward_runs:
         job=script(
             "../../scripts/forward_runs.py",
             lambda w: step_settings(
-                w, study(w).moments, stream=stream(w, "runs", study(w).moments.get("seed", 0))
+                w,
+                study(w).moments,
+                stream=stream(w, "runs", study(w).moments.get("seed", 0)),
+                files=model_files(w),
             ),
         ),
     shell:

@@ -49,3 +49,11 @@ properties:
         name: {type: string, pattern: "^[A-Za-z0-9_-]+$"}
         methods: {$ref: "#/$defs/methods"}
         ranks: {$ref: "#/$defs/ranks"}
+        infer:
+          type: [boolean, object]
+          additionalProperties: false
+          required: []
+          properties:
+            tol: {$ref: "#/$defs/positive"}
+            max_runs: {$ref: "#/$defs/count"}
+            workers: {$ref: "#/$defs/count"}

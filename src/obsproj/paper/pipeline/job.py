@@ -30,4 +30,5 @@ class Job:
     output: Files
     wildcards: SimpleNamespace
     settings: Any
+    threads: int
     run: dict[str, Any]

@@ -40,6 +40,8 @@ class Study:
         Whether a rule of its own evaluates its bases, in place of ``gaussian_errors``.
     linear
         Whether ``analytic_moments`` are the whole truth, on which any basis is then judged.
+    estimated_noise
+        Whether its noise is known only from draws, and so must be calibrated to its moments.
     chaos_runs
         Counts the forward runs of polynomial chaos, if that is the estimator.
     """
@@ -52,6 +54,7 @@ class Study:
     stream: str | None = None
     own_errors: bool = False
     linear: bool = False
+    estimated_noise: bool = False
     chaos_runs: Callable[[], int] | None = None
 
 

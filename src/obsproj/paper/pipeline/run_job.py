@@ -25,6 +25,7 @@ def run(description_file: Path) -> None:
         Files(*description["output"]),
         SimpleNamespace(**description["task"]["wildcards"]),
         description["settings"],
+        description["threads"],
         description["run"],
     )
     data = [Path(file) for file in description["data"]]
@@ -63,6 +64,11 @@ def _stamp(path: Path) -> list[tuple[int, int]]:
     return [(status.st_ino, status.st_ctime_ns) for status in map(Path.stat, files)]
 
 
+def _fail(terminal: int, log: Path, message: str) -> int:
+    os.write(terminal, f"{message} (see {log})\n".encode(errors="backslashreplace"))
+    return 1
+
+
 def main() -> None:
     description_file, log = map(Path, sys.argv[1:])
     terminal = os.dup(sys.stderr.fileno())
@@ -75,8 +81,11 @@ def main() -> None:
         run(description_file)
     except Exception as error:
         traceback.print_exc()
-        os.write(terminal, f"{type(error).__name__}: {error} (see {log})\n".encode())
-        sys.exit(1)
+        sys.exit(_fail(terminal, log, f"{type(error).__name__}: {error}"))
+    except SystemExit:  # a command has printed why; and if a model left early, there is no result
+        sys.stdout.flush()
+        last_lines = log.read_text(errors="replace").splitlines()[-1:]
+        sys.exit(_fail(terminal, log, "".join(last_lines) or "The job exited early"))
     print(f"Done in {time.process_time():.2f} s of CPU time.")
     gc.freeze()  # nor is a last collection of any use
 

@@ -79,7 +79,7 @@ class Script:
     path: Path
     settings: Any
 
-    def __call__(self, wildcards: Any, input: Any, output: Any) -> str:
+    def __call__(self, wildcards: Any, input: Any, output: Any, threads: int) -> str:
         scheduler, settings = self.scheduler, self._settings(wildcards)
         description = {
             "results": scheduler.records.results,
@@ -87,9 +87,10 @@ class Script:
             "script": self.path,
             "task": self.task(wildcards),
             "settings": settings,
-            "data": list(dict.fromkeys(_paths_in(settings))),
+            "data": list(dict.fromkeys(paths_in(settings))),
             "input": (list(input), dict(input.items())),
             "output": (list(output), dict(output.items())),
+            "threads": threads,
             "installed": scheduler.installed,
             "run": scheduler.run,
             "runs": {path: scheduler.run_behind(path) for path in output},
@@ -157,9 +158,10 @@ def _python() -> list[str]:
     return ["env", f"PYTHONPATH={path}", *python]
 
 
-def _paths_in(value: Any) -> Iterator[Path]:
+def paths_in(value: Any) -> Iterator[Path]:
+    """The paths among nested settings."""
     if isinstance(value, Path):
         yield value
     elif isinstance(value, dict | list | tuple):
         for part in value.values() if isinstance(value, dict) else value:
-            yield from _paths_in(part)
+            yield from paths_in(part)

@@ -1,4 +1,4 @@
-"""The methods compared on each problem file that the config lists."""
+"""For each problem file that the config lists: the methods compared, its posterior, or both."""
 
 import re
 from collections.abc import Iterator
@@ -14,6 +14,8 @@ TITLE = "Your problems"
 TARGET = "problems"
 
 _DEFAULT_METHODS = ("pca-a", "pca-y", "pca-yn", "kld", "ekld", "mi")
+_MODEL_KEYS = ("design", "samples", "forward", "command", "files")
+_INFER_RESULTS = ("draws.csv", "summary.json", "corner.png", "fit.png")
 _PANELS = [
     Panel("kl", "KL divergence (nat)"),
     Panel("ekl", "Expected KL divergence (nat)"),
@@ -28,6 +30,10 @@ def completed(entry: str | Config) -> Config:
     path = Path(problem["file"]).resolve()
     stem = path.parent.name if path.stem == "problem" else path.stem
     problem.setdefault("name", re.sub(r"[^A-Za-z0-9_-]+", "_", stem))
+    if (infer := problem.pop("infer", False)) is not False:
+        problem["infer"] = infer if isinstance(infer, dict) else {}
+    if "infer" in problem and "ranks" not in problem:
+        problem.setdefault("methods", [])  # a comparison would cost many more runs of the model
     if "methods" not in problem:
         problem["methods"] = [name for name in _DEFAULT_METHODS if not _lacking(name, spec)]
     return problem
@@ -35,7 +41,19 @@ def completed(entry: str | Config) -> Config:
 
 def add_to(plan: Plan) -> None:
     for problem in plan.config["problems"]:
-        _add_comparison(plan, problem)
+        if problem["methods"]:
+            _add_comparison(plan, problem)
+        for file in _INFER_RESULTS if "infer" in problem else []:
+            plan.add_result(f"<results>/problem-{problem['name']}/infer/{file}")
+
+
+def infer_settings(problem: Config, seed: int) -> Config:
+    """The number of workers is left out, since it changes no result."""
+    options = {key: value for key, value in problem["infer"].items() if key != "workers"}
+    return _step(problem, *_MODEL_KEYS, "prior", "noise", "measurement") | {
+        "model": _step(problem, *_MODEL_KEYS),
+        "options": options | {"seed": seed},
+    }
 
 
 def conflicts(config: Config) -> Iterator[tuple[str, str]]:
@@ -44,6 +62,13 @@ def conflicts(config: Config) -> Iterator[tuple[str, str]]:
         key = f"problems.{index}"
         if problem["name"] in names[:index]:
             yield key, f"a second problem is called {problem['name']!r}; give it a name"
+        if "infer" in problem and "measurement" not in problem["spec"]:
+            yield f"{key}.infer", f"needs a measurement in {problem['file']}"
+        if "infer" in problem and "samples" in problem["spec"]:
+            yield (
+                f"{key}.infer",
+                f"needs a model that it can run, and {problem['file']} has samples",
+            )
         for method in problem["methods"]:
             if lacking := _lacking(method, problem["spec"]):
                 yield f"{key}.methods", f"{method} needs {lacking} in {problem['file']}"
@@ -58,21 +83,22 @@ def _lacking(name: str, spec: Config) -> str | None:
     return None
 
 
+def _step(problem: Config, *keys: str) -> Config:
+    """Only a change to these keys of the file, or to the files that they name, reruns a job."""
+    part = {key: problem["spec"].get(key) for key in keys}
+    return {"file": problem["file"], "part": part, "files": list(files_in(part))}
+
+
 def _add_comparison(plan: Plan, problem: Config) -> None:
     spec, name = problem["spec"], f"problem-{problem['name']}"
-
-    def step(*keys: str) -> Config:
-        """Only a change to these keys of the file, or to the files that they name, reruns it."""
-        part = {key: spec[key] for key in keys if key in spec}
-        return {"file": problem["file"], "part": part, "files": list(files_in(part))}
-
     is_measured = "measurement" in spec
     plan.studies[name] = Study(
         "obsproj.paper.problems.model",
-        model=step("design", "samples", "forward", "prior"),
-        noise=step("noise"),
-        measurements={"measurements": step("measurement")} if is_measured else {},
+        model=_step(problem, *_MODEL_KEYS, "prior"),
+        noise=_step(problem, "noise"),
+        measurements={"measurements": _step(problem, "measurement")} if is_measured else {},
         moments=spec.get("moments", {"estimator": "analytic"}),
+        estimated_noise="samples" in spec["noise"],
         chaos_runs=partial(_chaos_runs, problem),
     )
     ranks = sorted(problem["ranks"]) if "ranks" in problem else None
@@ -87,9 +113,11 @@ def _add_comparison(plan: Plan, problem: Config) -> None:
 
 
 def _chaos_runs(problem: Config) -> int:
-    from obsproj.distributions.gaussian import as_prior
+    from obsproj.distributions.gaussian import Gaussian
+    from obsproj.distributions.priors import as_white_prior
     from obsproj.io.problem_file import load_problem
     from obsproj.moments.chaos import HermiteChaos
 
-    prior = as_prior(load_problem(problem["file"]).prior)
+    size = as_white_prior(load_problem(problem["file"]).prior).size
+    prior = Gaussian([0.0] * size, 1.0)
     return len(HermiteChaos(prior, problem["spec"]["moments"]["degree"]).nodes)

@@ -1,0 +1,27 @@
+# The posterior of a listed problem. Its comparison of methods needs no rule of its own.
+
+from obsproj.paper.problems.plan import infer_settings
+
+INFERRED = {problem["name"]: problem for problem in CONFIG["problems"] if "infer" in problem}
+
+
+rule infer:
+    output:
+        draws="<results>/problem-{name}/infer/draws.csv",
+        summary="<results>/problem-{name}/infer/summary.json",
+        corner="<results>/problem-{name}/infer/corner.png",
+        fit="<results>/problem-{name}/infer/fit.png",
+    log:
+        "<results>/logs/infer/problem-{name}.log",
+    benchmark:
+        "<results>/benchmarks/infer/problem-{name}.tsv"
+    wildcard_constraints:
+        name=any_of(INFERRED),
+    threads: lambda w: INFERRED[w.name]["infer"].get("workers", 1)
+    resources:
+        mem_mb=2000,
+        runtime=60,
+    params:
+        job=script("scripts/infer.py", lambda w: infer_settings(INFERRED[w.name], CONFIG["seed"])),
+    shell:
+        RUN
