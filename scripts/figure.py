@@ -7,8 +7,7 @@ from obsproj.paper.plots.style import save
 
 
 def main(job: Job) -> None:
-    (name,) = vars(job.wildcards).values()
-    inputs = job.input.named | job.settings.get("files", {})
-    figure = import_module(job.settings["module"]).draw(name, inputs, **job.settings["options"])
+    draw = import_module(job.settings["module"]).draw
+    figure = draw(job.wildcards.figure, job.input.named, **job.settings["options"])
     for path in job.output:
         save(figure, path)

@@ -19,7 +19,7 @@ def test_a_style_change_only_redraws(finished):
     with finished.edited("src/obsproj/paper/plots/style.py"):
         jobs = finished.planned()
     assert rules_of(jobs) == {"figure", "overlay", "provenance"}
-    assert len(jobs) == 16 + 11 + 1
+    assert len(jobs) == 16 + 2
 
 
 def test_the_noise_level_leaves_the_solves_and_the_clusters(finished):

@@ -15,7 +15,13 @@ from obsproj.paper.comparison.departures import departures
 from obsproj.paper.comparison.selection import select
 from obsproj.paper.pipeline import provenance, resume
 from obsproj.paper.pipeline.plan import STUDIES, Plan, errors_file
-from obsproj.paper.pipeline.scheduling import Scheduler, Script, paths_in, rerun_stale_jobs
+from obsproj.paper.pipeline.scheduling import (
+    Scheduler,
+    Script,
+    paths_in,
+    rerun_stale_jobs,
+    spare_the_scheduler,
+)
 from obsproj.paper.pipeline.settings import load_config
 
 # In a workflow that imports this one, the working folder's config/config.yaml is not ours.
@@ -39,7 +45,8 @@ scheduler = Scheduler(plan, RESULTS)
 rerun_stale_jobs(DAG)
 
 RUN = "{params.job} {log:q}"
-PUBLISHED = sorted(path.stem for path in (ROOT / "resources/published").glob("fig*.csv"))
+PUBLISHED_FILES = sorted((ROOT / "resources/published").glob("fig*.csv"))
+PUBLISHED = [path.stem for path in PUBLISHED_FILES]
 DEFAULT_FILES = [
     *plan.targets["all"],
     *plan.targets["problems"],
@@ -137,15 +144,14 @@ def table_settings(wildcards):
 
 def overlay_settings(wildcards):
     return {
-        "module": "obsproj.paper.plots.curves",
-        "options": {"layout": asdict(plan.layouts[wildcards.table])},
-        "files": {"published": ROOT / f"resources/published/{wildcards.table}.csv"},
+        "layouts": [asdict(plan.layouts[table]) for table in PUBLISHED],
+        "published": PUBLISHED_FILES,
     }
 
 
 def comparison_settings(wildcards):
     return {
-        "published": [ROOT / f"resources/published/{table}.csv" for table in PUBLISHED],
+        "published": PUBLISHED_FILES,
         "changed": {table: departures(CONFIG, ROOT, table) for table in PUBLISHED},
         "selected": {table: select(CONFIG, table) for table in PUBLISHED},
     }
@@ -168,6 +174,7 @@ def caption(wildcards, output):
 
 
 def note_start():
+    spare_the_scheduler(workflow)
     resume.remember(Path(workflow.workdir_init), sys.argv[1:])
     provenance.write(scheduler.records, scheduler.run, unfinished=True)
 

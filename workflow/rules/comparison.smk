@@ -1,29 +1,32 @@
 # The comparison with the paper, and the record of what made the results.
 
 
+# One job draws them all, since Matplotlib takes longer to start than to draw one.
 rule overlay:
     input:
-        table="<results>/tables/{table}.csv",
-        unconverged="<results>/unconverged/{table}.csv",
+        tables=expand("<results>/tables/{table}.csv", table=PUBLISHED),
+        unconverged=expand("<results>/unconverged/{table}.csv", table=PUBLISHED),
     output:
-        report(
-            "<figures>/comparison/{table}.png",
-            caption="../report/overlay.rst",
-            category="Comparison with the paper",
-            labels={"item": "{table}"},
-        ),
+        [
+            report(
+                f"<figures>/comparison/{table}.png",
+                caption="../report/overlay.rst",
+                category="Comparison with the paper",
+                labels={"item": table},
+            )
+            for table in PUBLISHED
+        ],
     log:
-        "<results>/logs/overlay/{table}.log",
+        "<results>/logs/overlay.log",
     benchmark:
-        "<results>/benchmarks/overlay/{table}.tsv"
-    wildcard_constraints:
-        table=any_of(PUBLISHED),
+        "<results>/benchmarks/overlay.tsv"
+    priority: 1
     localrule: True
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("../../scripts/figure.py", overlay_settings),
+        job=script("../../scripts/overlays.py", overlay_settings),
     shell:
         RUN
 

@@ -149,6 +149,17 @@ def rerun_stale_jobs(dag_class: Any) -> None:
     dag_class.update_needrun = update_needrun
 
 
+def spare_the_scheduler(workflow: Any) -> None:
+    """Lift Snakemake's default limit of 100 job starts per second, which a local run never meets.
+
+    To keep it, Snakemake starts one more timer whenever a job ends, and each timer makes it plan
+    all the waiting jobs again every second. That soon takes a tenth of a core.
+    """
+    limiter = workflow.scheduler.job_rate_limiter
+    if workflow.local_exec and limiter and (limiter.max_jobs, limiter.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
+
+
 def _python() -> list[str]:
     """This interpreter with this copy of obsproj, even if the environment holds another."""
     python = [sys.executable, "-P"]

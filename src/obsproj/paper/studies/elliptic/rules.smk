@@ -14,6 +14,7 @@ rule kmeans:
         "<results>/logs/kmeans/{sweep}.log",
     benchmark:
         "<results>/benchmarks/kmeans/{sweep}.tsv"
+    priority: 1  # a long job, which must not be left for the end
     resources:
         mem_mb=500,
         runtime=5,

@@ -119,6 +119,7 @@ rule lognormal_modes:
         "<results>/logs/lognormal_modes/{study}/{measurement}.log",
     benchmark:
         "<results>/benchmarks/lognormal_modes/{study}/{measurement}.tsv"
+    priority: 1  # long jobs, which must not be left for the end
     resources:
         mem_mb=500,
         runtime=5,
