@@ -70,6 +70,14 @@ def test_every_result_has_a_record_of_its_code(finished):
         assert "<obsproj>/base/archive.py" in json.loads(record.read_text())["code"]
 
 
+def test_the_many_short_jobs_import_no_slow_package(finished):
+    for name in ("noise", "analytic/spectrum", "paper/bases/mi", "paper/errors/mi"):
+        record = finished.folder / f"results/records/results/regression-small/{name}.npz.json"
+        packages = json.loads(record.read_text())["packages"]
+        assert "scipy" in packages
+        assert not {"sklearn", "pandas", "matplotlib", "snakemake"} & packages.keys()
+
+
 def test_provenance_and_report(finished):
     record = json.loads((finished.folder / "results/provenance.json").read_text())
     assert record["packages"]["scipy"] == scipy.__version__

@@ -16,7 +16,6 @@ from obsproj.distributions.covariance.convert import labelled_covariance, with_r
 from obsproj.distributions.covariance.diagonal import Diagonal
 from obsproj.distributions.covariance.factored import Factored
 from obsproj.distributions.covariance.restore import covariance_from_tree
-from obsproj.distributions.estimation.draws import estimate_from_draws
 
 
 class Gaussian:
@@ -119,6 +118,9 @@ class Gaussian:
         >>> op.Gaussian.from_samples(draws).std.shape
         (100,)
         """
+        # Here, since it doubles the time that importing this module takes.
+        from obsproj.distributions.estimation.draws import estimate_from_draws
+
         mean, cov, names = estimate_from_draws(draws)
         return Gaussian(mean, cov, names=names)
 

@@ -7,7 +7,6 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 from numpy.typing import NDArray
-from scipy.special import factorial, ndtri
 
 from obsproj.base.checks import as_count
 from obsproj.base.types import Array
@@ -45,6 +44,8 @@ class HermiteChaos:
     def polynomials(self, points: Array) -> Array:
         """One row per point, and one column per polynomial."""
         white = root_of(self.prior).whiten((points - self.prior.mean).T)
+        from scipy.special import factorial  # slow to import, and only a chaos needs it
+
         table = hermevander(white, self.degree) / np.sqrt(factorial(np.arange(self.degree + 1)))
         values = np.ones((len(points), len(self._powers)))
         for along_axis, powers in zip(table, self._powers.T, strict=True):
@@ -85,6 +86,8 @@ class HermiteChaos:
     def fresh_points(self, count: int, rng: np.random.Generator) -> Array:
         """Draws from the prior, as a Latin hypercube, so that a few cover its tails evenly."""
         strata = rng.permuted(np.tile(np.arange(count), (len(self.prior.mean), 1)), axis=1)
+        from scipy.special import ndtri
+
         white = ndtri((strata + rng.uniform(size=strata.shape)) / count)
         return self.prior.mean + root_of(self.prior).colour(white).T
 

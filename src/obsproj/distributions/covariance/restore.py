@@ -8,7 +8,6 @@ from obsproj.distributions.covariance.diagonal import Diagonal
 from obsproj.distributions.covariance.factored import Factored
 from obsproj.distributions.covariance.rearranged import Rearranged
 from obsproj.distributions.covariance.structured import BlockDiagonal, DiagonalPlusLowRank
-from obsproj.distributions.estimation.covariance import estimate_from_tree
 
 
 def covariance_from_tree(tree: Tree) -> Covariance:
@@ -28,6 +27,8 @@ def covariance_from_tree(tree: Tree) -> Covariance:
         case "rearranged":
             return Rearranged(covariance_from_tree(tree["inner"]), tree["places"], tree["size"])
         case "estimated":
+            from obsproj.distributions.estimation.covariance import estimate_from_tree
+
             return estimate_from_tree(tree)
         case "blocks":
             blocks = tree["blocks"]

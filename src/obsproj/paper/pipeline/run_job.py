@@ -6,6 +6,7 @@ import os
 import sys
 import time
 import traceback
+from importlib.util import LazyLoader, find_spec, module_from_spec
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -37,6 +38,7 @@ def run(description_file: Path) -> None:
     tracker.start()
     for model in (file for file in data if file.suffix == ".py" and file.exists()):
         tracker.note_script(model)
+    _defer_numpys_tools()
     script: dict[str, Any] = {"__name__": "script", "__file__": description["script"]}
     exec(tracker.compile(description["script"]), script)
     script["main"](job)
@@ -56,6 +58,19 @@ def run(description_file: Path) -> None:
     for output in job.output:
         run = description["runs"].get(output)
         records.write(output, record | {"digest": result_digest(Path(output)), "run": run})
+
+
+def _defer_numpys_tools() -> None:
+    """SciPy touches every name in NumPy, and these two take a third of its time to import."""
+    import numpy
+
+    for name in ("f2py", "testing"):
+        spec = find_spec(f"numpy.{name}")
+        if spec and spec.loader and spec.name not in sys.modules:
+            spec.loader = LazyLoader(spec.loader)
+            module = sys.modules[spec.name] = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, name, module)
 
 
 def _stamp(path: Path) -> list[tuple[int, int]]:
