@@ -78,12 +78,44 @@ def test_design_and_names_that_are_no_formulas(line):
     assert_allclose(summary["mean"], 4 * cov @ design.T @ y, atol=0.03)
     assert_allclose(summary["cov"], cov, rtol=0.1)
     evidence = stats.multivariate_normal(cov=4 * design @ design.T + np.eye(3) / 4).logpdf(y)
-    assert_allclose(summary["log_evidence"], evidence, atol=0.1)
+    assert_allclose(summary["log_evidence"], evidence)
     assert summary["names"] == ["=1+1", "$x_ $"]
     with Path("out/draws.csv").open() as draws:
         assert next(csv.reader(draws)) == ["'=1+1", "$x_ $"]
     for plot in ("corner.png", "fit.png"):
         assert Path("out", plot).read_bytes().startswith(b"\x89PNG")
+
+
+def test_exact_route_agrees_with_the_general_one(obsproj, monkeypatch):
+    monkeypatch.setattr(infer_command, "find_spec", lambda name: None)
+    rest = "noise: {mean: 1, std: [1, 2, .inf, 1, 1]}\nmeasurement: [2, 6, 99, .nan, 7]\n"
+    summaries = []
+    for prior in ("{mean: 1, std: 2}", "{k: {distribution: norm, loc: 1, scale: 2}}"):
+        Path("p.yaml").write_text(f"design: [1, 2, 3, 4, 5]\nprior: {prior}\n{rest}")
+        summaries.append(json.loads(obsproj("infer p.yaml -o out --json").out))
+    exact, general = summaries
+    assert exact["runs"] == 0 < general["runs"]
+    for key in ("mean", "std", "log_evidence", "chi_squared", "degrees_of_freedom", "p_value"):
+        assert_allclose(exact[key], general[key], rtol=0.05)
+
+
+def test_the_plot_of_the_fit_follows_the_models_labels(obsproj, monkeypatch):
+    plots = pytest.importorskip("obsproj.cli.infer_plots")
+    drawn = []
+    monkeypatch.setattr(plots, "draw_corner", lambda *_: None)
+    monkeypatch.setattr(plots, "draw_fit", lambda *arguments: drawn.extend(arguments))
+    Path("m.py").write_text(
+        "from obsproj.base.labels import Labelled\n"
+        "def f(x): return Labelled(x * [1, 2, 3], (('a', 'b', 'c'),))"
+    )
+    Path("y.csv").write_text("well,head\nc,3\na,1\n")
+    Path("p.yaml").write_text(
+        "forward: m.py:f\nprior: {std: [2]}\nnoise: {std: 0.01}\nmeasurement: y.csv"
+    )
+    obsproj("infer p.yaml -o out")
+    fit, y, _, labels, _ = drawn
+    assert labels == ("a", "b", "c")
+    assert_allclose([y, fit.best_output], [[1, np.nan, 3], [1, 2, 3]], atol=0.02)
 
 
 def test_getdist_loads_the_draws(line, monkeypatch):

@@ -13,9 +13,9 @@ from obsproj.base.archive import atomic_write, save_text
 from obsproj.base.checks import as_count, as_measurement
 from obsproj.cli.infer_report import as_text, summarise, write_draws
 from obsproj.cli.inputs import input_paths, measurement_source, what_was_read
-from obsproj.cli.problem_moments import model_function
+from obsproj.cli.linear_fit import linear_fit
 from obsproj.cli.workers import check_workers, worker_pool
-from obsproj.distributions.gaussian import sized
+from obsproj.distributions.gaussian import Gaussian, sized
 from obsproj.inference.infer import infer
 from obsproj.inference.result import Fit
 from obsproj.io.problem_file import ProblemFile, load_problem
@@ -30,27 +30,9 @@ def run(arguments: Namespace) -> str:
     _check_options(arguments)
     folder = _checked_folder(arguments)
     problem = load_problem(arguments.problem, measurement_source(arguments))
-    forward = model_function(problem)
-    assert forward is not None
-    # The runs of a design cost less than keeping them, or sending them to a worker.
-    store = None if problem.forward is None else folder / _STORE
-
-    with (
-        worker_pool(arguments.workers if store else 1) as executor,
-        warnings.catch_warnings(record=True) as caught,
-    ):
+    with warnings.catch_warnings(record=True) as caught:
         try:
-            fit = infer(
-                forward,
-                problem.prior,
-                problem.noise,
-                problem.labelled_measurement,
-                tol=arguments.tol,
-                max_runs=arguments.max_runs,
-                executor=executor,
-                store=store,
-                rng=arguments.seed,
-            )
+            fit = _fit(problem, arguments, folder / _STORE)
         except ValueError as error:
             raise ValueError(f"{arguments.problem}: {error}") from None
     for warning in caught:
@@ -70,9 +52,24 @@ def run(arguments: Namespace) -> str:
     read = what_was_read(problem, len(fit.best_output), fit.samples.shape[1], fit.names)
     written = ", ".join(name for name in _RESULTS if (folder / name).exists())
     notes = [f"wrote {written} in {folder}"]
-    if store and fit.failed_runs:
-        notes.insert(0, f"each failed run is described in {store / 'failed'}")
+    if problem.forward is not None and fit.failed_runs:
+        notes.insert(0, f"each failed run is described in {folder / _STORE / 'failed'}")
     return "\n".join([*read, "", as_text(summary), *notes])
+
+
+def _fit(problem: ProblemFile, arguments: Namespace, store: Path) -> Fit:
+    design, prior, y = problem.labelled_design, problem.prior, problem.labelled_measurement
+    assert y is not None
+    if design is not None and isinstance(prior, Gaussian):
+        return linear_fit(design, prior, problem.noise, y.values, arguments.seed)
+    settings = {"tol": arguments.tol, "max_runs": arguments.max_runs, "rng": arguments.seed}
+    if design is not None:  # its runs cost less than keeping them, or sending them to a worker
+        return infer(lambda x: design.values @ x, prior, problem.noise, y, **settings)
+    assert problem.forward is not None
+    with worker_pool(arguments.workers) as pool:
+        return infer(
+            problem.forward, prior, problem.noise, y, executor=pool, store=store, **settings
+        )
 
 
 def _check_options(arguments: Namespace) -> None:
@@ -89,6 +86,9 @@ def _check_options(arguments: Namespace) -> None:
         )
     check_workers(arguments.workers)
     as_count(arguments.seed, "--seed", 0)
+    as_count(arguments.max_runs, "--max-runs")
+    if not 0 < arguments.tol < np.inf:
+        raise ValueError(f"--tol is {arguments.tol}; give a positive error in nats, such as 0.1")
 
 
 def _checked_folder(arguments: Namespace) -> Path:
@@ -115,8 +115,9 @@ def _draw(folder: Path, problem: ProblemFile, fit: Fit, names: list[str]) -> Non
         return
     from obsproj.cli.infer_plots import draw_corner, draw_fit
 
-    size, labels = len(fit.best_output), fit.projection.observation_names
-    labels = labels or problem.observations.labels
+    size, labels = len(fit.best_output), problem.observations.labels
+    if problem.forward is not None:  # whose outputs may have an order of their own
+        labels = fit.projection.observation_names or labels
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of labels, once more, and of letters that the font lacks
         noise = sized(problem.noise, size, "noise", labels)

@@ -1,14 +1,10 @@
-"""The model that a problem file describes: its moments, and its function."""
+"""The moments of the model that a problem file describes."""
 
-from collections.abc import Callable
 from concurrent.futures import Executor
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from obsproj.base.labels import Labelled
-from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.io.problem_file import ProblemFile
 from obsproj.moments.estimators import MONTE_CARLO, estimate_moments
@@ -34,17 +30,6 @@ def problem_moments(problem: ProblemFile, executor: Executor | None, store: str 
             "obsproj infer, which takes any prior"
         )
     return _from_own_draws(problem, executor, store)
-
-
-def model_function(problem: ProblemFile) -> Callable[[Array], Any] | None:
-    """The problem's `forward`, or the product with its design. An ensemble has none."""
-    if problem.labelled_design is None:
-        return problem.forward
-    return partial(_product, problem.labelled_design.values)
-
-
-def _product(design: Any, x: Array) -> Array:
-    return design @ x
 
 
 def _from_own_draws(problem: ProblemFile, executor: Executor | None, store: str | None) -> Moments:

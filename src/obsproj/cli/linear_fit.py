@@ -1,0 +1,88 @@
+"""What infer reports, in closed form, for a design with a normal prior. It serves any q."""
+
+import warnings
+
+import numpy as np
+from scipy.special import chdtrc
+
+from obsproj.base.checks import describe_indices, physical_memory
+from obsproj.base.labels import Labelled
+from obsproj.base.types import Array, Indices
+from obsproj.distributions.estimated import calibrated
+from obsproj.distributions.gaussian import Gaussian, informative, restricted
+from obsproj.inference.result import Fit
+from obsproj.moments.moments import Moments
+from obsproj.projection.fitting import project
+
+_MOST_DRAWS, _FEWEST_DRAWS, _VALUES_WANTED = 20_000, 4000, 10**6
+_IMPLAUSIBLE = 1e-4
+
+
+def linear_fit(design: Labelled, prior: Gaussian, noise: Gaussian, y: Array, seed: int) -> Fit:
+    """All of the arguments are in the design's order."""
+    count = _draw_count(len(prior.mean))
+    kept = _usable(noise, y)
+    moments = Moments.linear(design, prior)
+    if len(kept) < len(y):
+        moments, noise = moments.restrict(kept), restricted(noise, kept)
+    noise = calibrated(noise, moments.factor)
+    projection = project(moments, noise)
+    posterior = projection.posterior(y[kept])
+
+    output = design.values @ posterior.mean
+    misfit, shift = y[kept] - noise.mean - output[kept], posterior.mean - prior.mean
+    chi_squared = float(misfit @ noise.cov.solve(misfit))
+    # log p(y) is the log of likelihood × prior / posterior, at any point and so at the mean.
+    constant = noise.cov.log_determinant() + len(kept) * np.log(2 * np.pi)
+    cost = chi_squared + shift @ prior.cov.solve(shift) + constant
+    log_evidence = float(-cost / 2 - projection.information)
+    # A combination with information I leaves exp(-2I) of the prior's variance along it.
+    informations = -np.diff(projection.loss_curve, prepend=1) * projection.information
+    freedom = max(len(kept) - round(-np.expm1(-2 * informations).sum()), 1)
+    p_value = float(chdtrc(freedom, chi_squared))
+    if p_value < _IMPLAUSIBLE:
+        warnings.warn(
+            f"the model does not fit the observations (p = {p_value:.1g}), and the posterior "
+            "assumes that it does; check the design, the noise and the prior",
+            stacklevel=2,
+        )
+    return Fit(
+        samples=posterior.sample(count, seed),
+        names=prior.names,
+        converged=True,
+        stop_reason="the model is linear and the prior normal, so the draws are exact",
+        error=0.0,
+        log_evidence=log_evidence,
+        modes=np.ones(1),
+        runs=0,
+        failed_runs=0,
+        best_point=posterior.mean,
+        best_output=output,
+        chi_squared=chi_squared,
+        degrees_of_freedom=freedom,
+        p_value=p_value,
+        projection=projection,
+    )
+
+
+def _draw_count(parameters: int) -> int:
+    count = int(np.clip(_VALUES_WANTED // parameters, _FEWEST_DRAWS, _MOST_DRAWS))
+    if (needed := 4 * 8 * count * parameters) > physical_memory():
+        raise ValueError(
+            f"{count} draws of {parameters} parameters need {needed / 1e9:.0f} GB of memory; use "
+            "obsproj fit and obsproj posterior, which are exact for a design"
+        )
+    return count
+
+
+def _usable(noise: Gaussian, y: Array) -> Indices:
+    """The observations that have a value and a finite variance."""
+    kept = np.flatnonzero(~np.isnan(y))
+    if (finite := informative(noise)) is not None:
+        kept = np.intersect1d(kept, finite)
+    if len(kept) == 0:
+        raise ValueError("the measurement has no value with a finite variance; give at least one")
+    if np.isnan(y).any():
+        where = describe_indices(np.isnan(y))
+        warnings.warn(f"y is missing (NaN) at {where}: marginalised", stacklevel=3)
+    return kept
