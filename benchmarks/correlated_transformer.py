@@ -108,16 +108,13 @@ def compare(spectra, parameters, count):
 
 def report(name, rows):
     mean, worst = np.mean(rows, axis=0), np.max(rows, axis=0)
-    print(
-        f"| {name} | {mean[0]:.2f} | {worst[0]:.2f} | {mean[1]:.1%} | {mean[2]:.1f} | {mean[3]:.1%} |"
-    )
+    correlated = f"{mean[0]:.2f} | {worst[0]:.2f} | {mean[1]:.1%}"
+    print(f"| {name} | {correlated} | {mean[2]:.1f} | {mean[3]:.1%} |")
 
 
 def main(seeds=10):
     warnings.filterwarnings("ignore", "on held-out runs|y residual is constant")
-    print(
-        "| spectra | correlated: error / PLS | worst | coverage | independent: error / PLS | coverage |"
-    )
+    print("| spectra | correlated / PLS | worst | coverage | independent / PLS | coverage |")
     print("| --- " * 6 + "|")
     for name, options in KINDS.items():
         generators = map(np.random.default_rng, range(seeds))

@@ -132,7 +132,8 @@ def as_measurement(
     if np.isinf(array).any():
         where = describe_indices(np.isinf(array))
         raise ValueError(f"y is infinite at {where}; mark a missing observation with NaN")
-    return array
+    # y may be the very buffer that the model is about to write its next output to.
+    return array.copy() if array.ndim == 1 else array
 
 
 def _names_observations(rows: Labels | None, columns: Labels | None, labels: Labels | None) -> bool:

@@ -20,7 +20,7 @@ _MOST_FACTORS = 15
 def choose_ridge(
     white: Array, outputs: Array, folds: list[NDArray[np.bool_]]
 ) -> tuple[Array, Array]:
-    """The n variances D, and the N × q held-out errors of the parameters `white` under them, by fold."""
+    """The n variances D, and the N × q errors of the parameters `white`, fold after fold."""
     by_fold = []
     for held in folds:
         parameters = white - white[~held].mean(axis=0)

@@ -172,12 +172,13 @@ class ObservationProjector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
                 validate_data(self, X, skip_check_array=True, reset=False)
             raise
         values = table.values if order is None else table.values[:, order]
-        if _is_frame(X):
-            validate_data(
-                self, X if order is None else X.iloc[:, order], skip_check_array=True, reset=False
-            )
-        elif order is None:
-            validate_data(self, values, skip_check_array=True, reset=False)
+        # scikit-learn knows only the names of data frames, and would warn that others are missing.
+        known_to_sklearn = _is_frame(X) and hasattr(self, "feature_names_in_")
+        matched_here = labels_of(table, 1) and projection.observation_names
+        if order is None and (
+            known_to_sklearn or not matched_here or values.shape[1] != self.n_features_in_
+        ):
+            validate_data(self, X if _is_frame(X) else values, skip_check_array=True, reset=False)
         return values
 
     def _project(self, moments: Moments, noise: Gaussian) -> Projection:
@@ -217,8 +218,8 @@ def _checked(value: Any, name: str, ensure_2d: bool = True) -> Labelled:
     """`value` after scikit-learn's checks, which would drop its labels and its mask."""
     labelled = as_labelled(value)
     values = value if issparse(value) else unmasked(labelled.values)
-    if isinstance(values, list):
-        values = np.asarray(values)  # so that complex numbers are seen, and refused
+    if isinstance(values, list | np.matrix):
+        values = np.asarray(values)  # which also lets a list's complex numbers be seen and refused
     values = check_array(
         values, dtype=np.float64, ensure_all_finite=False, ensure_2d=ensure_2d, input_name=name
     )
