@@ -1,13 +1,14 @@
 """Checks on what users pass in. Each error names the argument, the cause and the fix."""
 
 import os
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from obsproj.base.labels import ABSENT, Labels, as_labelled, match, only_counts, values_of
+from obsproj.base.labels import ABSENT, Labelled, Labels, as_labelled, match, only_counts, values_of
 from obsproj.base.types import Array
 
 DENSE_LIMIT = 30_000
@@ -101,6 +102,12 @@ def as_output(value: Any, size: int | None = None, labels: Labels | None = None)
             "it must return one value per observation"
         )
     return output
+
+
+def snapshot(y: Any) -> Labelled:
+    """A copy of `y`, to take before the model runs: `y` may be the buffer that it writes to."""
+    labelled = as_labelled(y)
+    return replace(labelled, values=np.array(as_real(labelled, "y", (0, 1, 2))))
 
 
 def as_measurement(

@@ -108,7 +108,7 @@ class Gaussian:
         Raises
         ------
         ValueError
-            If there are too few draws.
+            If there are fewer than 10 draws, or if draws are repeated.
 
         Examples
         --------

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.base.checks import as_count, as_real
+from obsproj.base.checks import as_count, as_real, snapshot
 from obsproj.base.types import Array, FilePath
 from obsproj.distributions.gaussian import Gaussian, sized
 from obsproj.distributions.priors import as_white_prior
@@ -109,7 +109,7 @@ def infer(
 
     runner = Runner(forward, executor=executor, store=store)
     with runner, OwnThreads() as threads:
-        runs = Runs(runner, white_prior, noise, y, max_runs, threads)
+        runs = Runs(runner, white_prior, noise, snapshot(y), max_runs, threads)
         search = Search(runs, rng)
         search.begin()
         runner.raise_if_all_failed()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from obsproj.base.checks import as_measurement, as_output, describe_indices
+from obsproj.base.checks import as_measurement, as_output, describe_indices, snapshot
 from obsproj.base.labels import Labelled, Labels, as_labelled, best_labels, match
 from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian, as_prior, informative, sized
@@ -46,6 +46,7 @@ def as_inputs(
     if projection is not None and not isinstance(projection, Projection):
         raise ValueError("projection must come from obsproj.project or obsproj.Projection.load")
     prior = as_prior(prior) if projection is None else _prior_for(prior, projection)
+    y = snapshot(y)
     first = forward(prior.mean.copy())
     observations, output = axis_of(first), as_output(first)
 
