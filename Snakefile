@@ -30,7 +30,7 @@ for study_rules in sorted(STUDIES.glob("*/rules.smk")):
 
 
 rule all:
-    default_target: True
+    default_target: not IS_IMPORTED
     input:
         DEFAULT_FILES,
         "<results>/provenance.json",

@@ -36,7 +36,6 @@ def test_another_workflow_imports_this_one(tmp_path):
         configfile: "config/config.yaml"
 
         rule mine:
-            default_target: True
             input: "paper/{TABLE}"
 
         module obsproj:
@@ -47,6 +46,7 @@ def test_another_workflow_imports_this_one(tmp_path):
         use rule * from obsproj as obsproj_*
         """,
     )
+    assert len(jobs_in(finish(theirs.python("-m", "snakemake", "-n")))) == 5
     finish(theirs.python("-m", "snakemake", "-c2"))
     assert len(Project(theirs.folder / "paper").rows("tables/fig06.csv")) == 3 * 4
     assert {path.name for path in theirs.folder.glob("[!.]*")} == {"Snakefile", "config", "paper"}

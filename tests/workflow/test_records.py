@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -37,6 +38,21 @@ def test_imports_are_followed_through_packages_with_and_without_an_init(tmp_path
         (tmp_path / name).write_text(text)
     expected = {tmp_path / name for name in files.keys() - {"main.py", "unused.py"}}
     assert modules_beside(tmp_path / "main.py") == expected
+
+
+def test_a_file_is_named_from_the_folder_that_it_moves_with(tmp_path, monkeypatch):
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+    records = Records(Path("results"), tmp_path / "checkout")
+    names = {
+        "checkout/scripts/a.py": "<workflow>/scripts/a.py",
+        "work/b.py": "b.py",
+        "models/part/c.py": "../models/part/c.py",
+        "library/d.py": str(tmp_path / "library/d.py"),
+    }
+    for file, name in names.items():
+        assert records.portable(tmp_path / file, nearby=[Path("../models")]) == name
+        assert records.locate(name).resolve() == tmp_path / file
 
 
 def test_a_package_reinstalled_with_other_content_makes_its_users_stale(tmp_path, monkeypatch):

@@ -25,7 +25,7 @@ from obsproj.paper.pipeline.scheduling import (
 from obsproj.paper.pipeline.settings import load_config
 
 # In a workflow that imports this one, the working folder's config/config.yaml is not ours.
-IS_IMPORTED = Path(workflow.basedir) != ROOT
+IS_IMPORTED = not ROOT.samefile(workflow.basedir)
 
 try:
     CONFIG = load_config(ROOT, config, use_working_folder=not IS_IMPORTED)
@@ -56,6 +56,10 @@ DEFAULT_FILES = [
     "<results>/comparison/README.md",
     "<results>/comparison/grades.html",
 ]
+for table in PUBLISHED:
+    plan.derive(f"{table}.png", [table])
+for file in ("solvers.csv", "summary.csv"):
+    plan.derive(file, PUBLISHED)
 
 
 def any_of(names):

@@ -153,6 +153,10 @@ class Plan:
         }
         self.add_figure(name, "obsproj.paper.plots.curves", inputs, caption, layout=asdict(layout))
 
+    def derive(self, file: str, tables: Sequence[str]) -> None:
+        """Say that the file of this name rests on the same settings as these tables."""
+        self.sections[file] = [key for table in tables for key in self.sections[f"{table}.csv"]]
+
     def estimated(self, study: str, part: str) -> str:
         """A study's file of "moments" or "spectrum", by the estimator that the config chose."""
         return f"<results>/{study}/{self.studies[study].moments['estimator']}/{part}.npz"

@@ -63,15 +63,19 @@ class Records:
             digests[self.name(path)] = digest
         return digests
 
-    def portable(self, file: str | Path) -> str:
-        """The name of a file of code or data, whichever way the checkout and its user move."""
+    def portable(self, file: str | Path, nearby: Iterable[Path] = ()) -> str:
+        """The name of a file of code or data, which stays right when the work moves.
+
+        The working folder and the folders `nearby` move with it, and any other place stays.
+        """
         path = Path(os.path.abspath(file))  # noqa: PTH100
         # The workflow comes first, since a wheel carries it inside the package.
         anchors = sorted(self._anchors().items(), key=lambda item: -len(item[1].parts))
         for name, folder in anchors:
             if path.is_relative_to(folder):
                 return f"{name}/{path.relative_to(folder)}"
-        return os.path.relpath(path)
+        moves = any(path.is_relative_to(folder.resolve()) for folder in (Path(), *nearby))
+        return os.path.relpath(path) if moves or not Path(file).is_absolute() else str(path)
 
     def locate(self, name: str) -> Path:
         """The inverse of `portable`."""
@@ -126,7 +130,8 @@ class Judge:
             yield "they were made from other results than those on disk"
 
     def _shown(self, name: str) -> str:
-        return os.path.relpath(self._records.locate(name))
+        path = self._records.locate(name)
+        return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
 def _source_digest(path: Path) -> str | None:

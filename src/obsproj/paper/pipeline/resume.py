@@ -23,7 +23,8 @@ def resume(more: list[str], default: list[str]) -> None:
     except (OSError, ValueError):
         print("No earlier run is known here, so this one has the default options.")
         arguments = default
-    arguments += more
+    end = arguments.index("--") if "--" in arguments else len(arguments)  # only targets follow
+    arguments = [*arguments[:end], *more, *arguments[end:]]
     print(f"Resuming: snakemake {shlex.join(arguments)}", flush=True)
     snakemake = [sys.executable, "-m", "snakemake"]
     if failure := subprocess.run([*snakemake, "--unlock", *arguments]).returncode:

@@ -44,6 +44,7 @@ def run(description_file: Path) -> None:
     script["main"](job)
     code, packages = tracker.finish()
 
+    nearby = {file.parent for file in data if not file.is_absolute()}
     record = {
         "task": description["task"],
         "inputs": inputs,
@@ -52,7 +53,7 @@ def run(description_file: Path) -> None:
             records.portable(file): digest if _stamp(file) == stamp else "changed during the job"
             for file, stamp, digest in zip(data, stamps, digests, strict=True)
         },
-        "code": {records.portable(file): code[file] for file in sorted(code)},
+        "code": {records.portable(file, nearby): code[file] for file in sorted(code)},
         "packages": packages,
     }
     for output in job.output:

@@ -121,7 +121,7 @@ class Tracker:
             )
         elif event == "os.system":
             self._note_command([first], Path())
-        elif Path(first).is_file():
+        elif Path(first).is_file() and not _is_system(first):
             self._note(first)
 
     def _note_command(self, arguments: Iterable[str], folder: Path) -> None:
@@ -187,7 +187,7 @@ def _words(argument: str) -> list[str]:
 
 
 def _is_system(program: str) -> bool:
-    return program == sys.executable or program.startswith(("/bin/", "/sbin/", "/usr/"))
+    return program == sys.executable or program.startswith(("/bin/", "/sbin/", "/lib", "/usr/"))
 
 
 def _was_scratch(path: str) -> bool:
