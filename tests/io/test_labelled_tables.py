@@ -36,6 +36,17 @@ INDEXED = {
     "observations": ("obs,p,q", "101 205 317"),
     "units": ("run,p,q\n-,K,K/s", "1 2 3"),
     "units in brackets": ("run,p,q\n[#],[m],[s]", "1 2 4"),
+    "units of pure numbers": ("run,p,q\n-,1,1", "1 2 4"),
+    "remark on the header": ("run,p,q # as run, in May", "1 2 4"),
+    "comment under a short header": ("p,q\n# first try", "1 2 4"),
+    "comment above the units": ("run,p,q\n# SI\nno.,K,m", "1 2 4"),
+    "wrapped name": ('"run\nnumber",p,q', "1 2 4"),
+    "padded words": ("station,p,q", "a\0\0 b\0 c", "a b c"),
+    "repeated stations": ("station,p,q", "7 7 9"),
+    "number sign": ("#,p,q", "1 2 4"),
+    "a row above the names": ("group,a,b\nrun,p,q", "1 2 4"),
+    "pandas with two levels": (",,p,q", "a,1 a,2 b,1", "a+1 a+2 b+1"),
+    "accents stored apart": ("station,p,q", "e\u0301 a b", "\xe9 a b"),
     "title and units": ("Ensemble,,\nrun,p,q\n,K,K", "1 2 4"),
     "pandas": (",p,q", "0.5 0.7 0.1"),
     "pandas twice": (",Unnamed: 0,p,q", "0,5 1,3 2,9", "5 3 9"),
@@ -77,6 +88,8 @@ def test_index_is_labels_however_it_comes(saved, form, separator):
         ("", "400,450", "a b c"),
         ("", "400,450", "1 2 4"),
         ("run", "0,1", "1 2 4"),
+        ("", "0,1", "0.5 0.7 0.1"),
+        ("observation", "0,1", "a b c"),
         ("station", "0.5,1.5", "a b c"),
     ],
 )
@@ -97,6 +110,7 @@ def test_numbers_above_an_index_are_names(saved, corner, names, cells):
         ("true,fit\n1.5,2\n2.5,3\n", [[1.5, 2], [2.5, 3]]),
         ("true\n1.5\n2.5\n", [1.5, 2.5]),
         ("station;flux\na;1,000\nd;1 007,000\n", [1, 1007]),
+        ("well,2.5,1\nspring,3,4\n", [[2.5, 1], [3, 4]]),
         ("Design\n1 0\n1 1\n", [[1, 0], [1, 1]]),
     ],
 )
@@ -117,6 +131,7 @@ def test_comment_never_changes_which_columns_are_read(saved, comment):
     [
         ("p q\n1 1 0\n2 1 1\n3 1 2\n", "2 names for 3", (3, 2), {"header": False}, (3, 3)),
         ("# run p q\n1 1 0\n2 1 1\n", "'run' is read as", (2, 3), {"index": "run"}, (2, 2)),
+        ("city,0\na,1.5\nb,2.5\n", "header that pandas", (3,), {"header": True}, (2,)),
         ("0\n1.0\n3.0\n5.0\n", "line 1: .* header that pandas", (4,), {"header": True}, (3,)),
     ],
 )
@@ -170,6 +185,20 @@ def test_options_overrule_the_guess(saved, content, options, expected):
 def test_bad_option_is_refused(saved, options, complaint):
     with pytest.raises(ValueError, match=complaint):
         op.read_array(saved("p,q\n1,2.5\n3,4\n"), **options)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "run,p,q\n1.5,0.5,2,\n2.5,0.7,3,\n",
+        "run,p,q,\n1.5,0.5,2,\n2.5,0.7,3,\n",
+        "run;p;q\n1,5;0,5;2\n2,5;0,7;3\n",
+    ],
+)
+def test_separators_and_decimal_marks_leave_the_labels_alone(saved, content):
+    found = op.read_array(saved(content), labels=True)
+    assert_array_equal(found.values, [[0.5, 2], [0.7, 3]])
+    assert found.labels == (("1.5", "2.5"), ("p", "q"))
 
 
 def test_label_columns_are_named_or_numbered(saved):
@@ -226,6 +255,14 @@ def test_vector_must_have_every_label(saved):
 def test_covariance_is_aligned_on_both_axes(saved, content, labels):
     found = labelled_covariance(read_table(saved(content), expect="covariance"), 3, tuple(labels))
     assert_array_equal(found.values, [[4, 1, 0.5], [1, 3, -1], [0.5, -1, 2]])
+
+
+def test_library_matches_files_by_their_labels(saved):
+    design = op.read_array(saved("station,offset,slope\na,1,0\nb,1,1\nc,1,2\n"), labels=True)
+    y = op.read_array(saved("station,flux\nc,5\na,1\n"), labels=True)
+    projection = op.project(op.Moments.linear(design, op.Gaussian(0, 100)), op.Gaussian(0, 1e-4))
+    with pytest.warns(UserWarning, match="missing.*'b'"):
+        assert_allclose(projection.posterior(y).mean, [1, 2], atol=1e-3)
 
 
 @pytest.mark.parametrize("form", ["%.8f", "%.5e", "%.6g"])

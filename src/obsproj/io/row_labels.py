@@ -20,6 +20,7 @@ _LABELS_IF_WHOLE = re.compile(
     rf"id|#|idx|index|no\.?|nr\.?|({_NUMBERED_THINGS})([ _.-]?({_NUMBERING}))?"
 )
 _MAY_HEAD_VALUES = ("obs", "observation", "no", "real", "sim", "param", "parameter")
+_MAY_REPEAT = ("member", "sensor", "site", "station", "well")
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|summe:?|mean:?|average:?")
 
 
@@ -52,13 +53,13 @@ def _holds_text(cells: Sequence[str], leading: bool) -> bool:
 def _is_index(name: str, cells: Sequence[str], place: int, leading: bool, others: int) -> bool:
     """Whether the name shows a column to hold labels, even if they are numbers."""
     if name == "":
-        return leading and all(cells) and (place == 0 or counts_rows(cells))
+        return leading and any(cells) and (place == 0 or all(map(str.isdecimal, cells)))
     if _UNNAMED.fullmatch(name):
         return any(cells) and (leading or are_serial_numbers(cells))
     if re.fullmatch(r"x(\.\d+)?", name):  # R's name for an index that it has read back
         return leading and place > 0 and counts_rows(cells) and others > 1 and cells[0] == "1"
     always = bool(_ALWAYS_LABELS.fullmatch(name))
-    if always and leading and _increase(cells):
+    if always and leading and increase(cells):
         return True
     if not always and not _LABELS_IF_WHOLE.fullmatch(name):
         return False
@@ -66,7 +67,7 @@ def _is_index(name: str, cells: Sequence[str], place: int, leading: bool, others
     whole = [number for number in numbers if number is not None]
     if not whole or len(whole) < len(numbers):
         return False
-    if always or name == "id":
+    if always or name == "id" or (leading and name in _MAY_REPEAT and max(whole) > 1):
         return True
     if len(set(whole)) < len(whole) or len(cells) == 1:
         return False
@@ -77,10 +78,11 @@ def _is_index(name: str, cells: Sequence[str], place: int, leading: bool, others
 
 def may_be_index(name: str, cells: Sequence[str]) -> bool:
     """Whether a first column that was read as values has the name and the order of an index."""
-    return only_heads_labels(name) and _increase(cells)
+    return only_heads_labels(name) and increase(cells)
 
 
-def _increase(cells: Sequence[str]) -> bool:
+def increase(cells: Sequence[str]) -> bool:
+    """Whether these are several numbers, each larger than the last."""
     try:
         numbers = [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
@@ -89,11 +91,13 @@ def _increase(cells: Sequence[str]) -> bool:
 
 
 def only_heads_labels(name: str) -> bool:
-    """Whether this is a name for a column of labels, which would hardly be a label itself."""
-    name = folded(name)
-    if name in _MAY_HEAD_VALUES or name[-1:].isdecimal():
-        return bool(_UNNAMED.fullmatch(name))
-    return any(rule.fullmatch(name) for rule in (_UNNAMED, _ALWAYS_LABELS, _LABELS_IF_WHOLE))
+    """Whether this is a name for a column of labels, and hardly for one of values."""
+    return may_head_labels(name) and folded(name) not in _MAY_HEAD_VALUES
+
+
+def may_head_labels(name: str) -> bool:
+    rules = (_UNNAMED, _ALWAYS_LABELS, _LABELS_IF_WHOLE)
+    return any(rule.fullmatch(folded(name)) for rule in rules)
 
 
 def counts_rows(cells: Sequence[str]) -> bool:

@@ -3,11 +3,14 @@
 import codecs
 import io
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 TEXT_LIMIT = 10**9
 _BLOCK_CHARACTERS = 2**17
+# Exports of fixed width fill up their words. After a digit, the same bytes show a damaged file.
+_PADDING = re.compile(r'(?<=[^\W\d])\0+(?=[,;|"\s])')
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -44,7 +47,7 @@ def text_blocks(path: Path, source: str) -> Iterator[str]:
         file = io.TextIOWrapper(binary, encoding, errors, newline="")
         try:
             while block := _whole_lines(file):
-                if "\0" in block:
+                if "\0" in block and "\0" in (block := _PADDING.sub("", block)):
                     raise ValueError(
                         f"{source} is neither text nor a known array format; save it as CSV or .npy"
                     )

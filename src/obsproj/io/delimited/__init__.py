@@ -5,6 +5,7 @@ which columns hold values (`roles`). The rows are then read a block at a time (`
 """
 
 import csv
+import re
 import warnings
 from pathlib import Path
 
@@ -24,6 +25,8 @@ from obsproj.io.options import Options
 from obsproj.io.row_labels import is_summary, row_labels
 from obsproj.io.table import Table
 from obsproj.io.text import require_text_size
+
+_DECIMAL_COMMA = re.compile(r"-?\d+(,\d+)?")
 
 
 def read_delimited(path: Path, source: str, options: Options) -> Table:
@@ -72,13 +75,13 @@ def _check_for_pandas_header(layout: Layout, source: str) -> None:
     if not may_be_pandas_header(layout.sample):
         return
     fix = "set header to true if it is a header, or to false if it is data"
-    if layout.width > 1:
+    if layout.width > 1 and layout.sample[0].cells[0] == "0":
         raise ValueError(
             f"line {layout.first_line}: 0, 1, … may be data or the column numbers that pandas "
             f"writes; {fix}"
         )
     warnings.warn(
-        f"{source}, line {layout.first_line}: 0 is read as a value, but may be the header that "
+        f"{source}, line {layout.first_line}: this is read as data, but may be the header that "
         f"pandas writes; {fix}",
         stacklevel=2,
     )
@@ -98,8 +101,10 @@ def _table(
         with_gaps, gap_line = _with_blank_rows(values, body, layout, head)
     elif values.shape != wide.shape:
         with_gaps, gap_line = wide, body.lines[0]
-    leading = [cells for column, cells in body.labels.items() if column < min(columns)]
-    others = [cells for column, cells in body.labels.items() if column > min(columns)]
+    labels = {column: _with_points(cells) for column, cells in body.labels.items()}
+    names = tuple(_with_points(list(roles.titles(columns)))) if roles.names else None
+    leading = [cells for column, cells in labels.items() if column < min(columns)]
+    others = [cells for column, cells in labels.items() if column > min(columns)]
     return Table(
         source,
         values,
@@ -107,9 +112,16 @@ def _table(
         [column + 1 for column in columns],
         with_gaps,
         gap_line,
-        labels=(row_labels(leading, others), roles.titles(columns) if roles.names else None),
+        labels=(row_labels(leading, others), names),
         label_columns=roles.titles(roles.labels),
     )
+
+
+def _with_points(labels: list[str]) -> list[str]:
+    """Labels such as 1,5 as any other format has them."""
+    if all(map(_DECIMAL_COMMA.fullmatch, labels)):
+        return [label.replace(",", ".") for label in labels]
+    return labels
 
 
 def _with_blank_rows(

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from obsproj.io.cells import SPREADSHEET_ERROR, is_missing, is_number, is_text
 from obsproj.io.options import SPACES, Options
 
-_COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(?:#+|%+|!|//|```)")
+_NUMBER_SIGN_AS_NAME = r'#[,;]"?[^\W\d]'
+_COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR}|{_NUMBER_SIGN_AS_NAME})(?:#+|%+|!|//|```)")
 _TRAILING_COMMENT = re.compile(rf"(?<=\d)\s+(?!{SPREADSHEET_ERROR})(?:#|[%!] \w).*")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
@@ -17,6 +18,8 @@ _ANY_SEPARATOR = re.compile(r'[ \t,;"|]+')
 _COMMA_NUMBER = re.compile(r"\s*[-+−]?\d+(,\d+)?([eEdD][-+]?\d+)?\s*")
 _QUOTED_COMMA_NUMBER = re.compile(r'\d,\d+"')
 _LABEL_AND_COMMA_NUMBER = re.compile(r"[^,]*[^,\d\s][^,]* -?\d+,\d+\s*")
+_OPEN_CELL = re.compile(r'(^|[,;\t|])"[^",;\t|][^"]*$')
+_MOST_LINES_OF_HEADER = 30
 _SAMPLED_LINES, _SAMPLED_CELLS, _SAMPLED_CHARACTERS = 30, 30, 4000
 
 
@@ -45,6 +48,18 @@ def split(line: str, separator: str | None) -> list[str]:
 def comment_text(line: str) -> str | None:
     marker = _COMMENT.match(line)
     return line[marker.end() :] if marker else None
+
+
+def with_cells_joined(head: list[str]) -> list[str]:
+    """The first lines, with a quoted name that a spreadsheet wrapped put on one line again."""
+    lines = list(head)
+    for index in reversed(range(min(len(lines) - 1, _SAMPLED_LINES))):
+        is_open = [line.count('"') % 2 for line in lines[index : index + _MOST_LINES_OF_HEADER]]
+        if is_open[0] and 1 in is_open[1:] and _OPEN_CELL.search(lines[index]):
+            end = index + is_open.index(1, 1) + 1
+            # Comments stand in for the other lines, so that all keep their numbers.
+            lines[index:end] = [" ".join(lines[index:end])] + ["#"] * (end - index - 1)
+    return lines
 
 
 def may_have_comments(text: str) -> bool:

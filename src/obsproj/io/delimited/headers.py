@@ -4,8 +4,14 @@ import re
 import warnings
 
 from obsproj.io.cells import is_number, is_text
-from obsproj.io.delimited.dialect import Row
-from obsproj.io.row_labels import are_serial_numbers, counts_rows, only_heads_labels
+from obsproj.io.delimited.dialect import Row, split
+from obsproj.io.row_labels import (
+    are_serial_numbers,
+    counts_rows,
+    increase,
+    may_head_labels,
+    only_heads_labels,
+)
 
 _PROSE = {"an", "and", "are", "by", "each", "for", "from", "in", "is", "of", "per", "the", "with"}
 _UNIT = re.compile(r"|[-–1]|[\[(].*[\])]|units?:?", re.IGNORECASE)
@@ -13,36 +19,71 @@ _UNIT = re.compile(r"|[-–1]|[\[(].*[\])]|units?:?", re.IGNORECASE)
 
 def is_header_of_numbers(rows: list[Row]) -> bool:
     """Whether the first row names the columns by numbers, as pandas and R do above an index."""
-    (corner, *names), below = rows[0].cells, [row.cells for row in rows[1:] if any(row.cells)]
-    if not below:
+    first, below = rows[0].cells, [row.cells for row in rows[1:] if any(row.cells)]
+    corner, *names = first[:-1] if len(first) > 2 and not first[-1] else first
+    if not below or not names:
         return False
     labels = [cells[0] for cells in below]
-    if len(below) > 1 and len(below[0]) == len(below[1]) == len(names) + 2 and names:
-        # R's header is one name short.
-        same_on_both_axes = labels == rows[0].cells[: len(labels)]
-        return same_on_both_axes or (counts_rows(rows[0].cells) and is_text(labels[0]))
-    if names and not is_number(corner) and len(set(names)) == len(names) and all(names):
-        same_on_both_axes = len(labels) > 1 and labels == names[: len(labels)]
-        if same_on_both_axes or only_heads_labels(corner):
-            return True
-        if corner == "":
-            numbered = counts_rows(labels) if len(labels) < 3 else are_serial_numbers(labels)
-            ordered = counts_rows(names) or len(labels) > 2
-            return all(map(is_text, labels)) or (numbered and ordered)
-    return False
+    if len(below) > 1 and len(below[0]) == len(below[1]) == len(first) + 1:  # as R writes it
+        return labels == first[: len(labels)] or (counts_rows(first) and is_text(labels[0]))
+    if is_number(corner) or not all(names) or len(set(names)) < len(names):
+        return False
+    if len(labels) > 1 and labels == names[: len(labels)]:  # the same on both axes
+        return True
+    if _are_default_names(names, [cells[1:] for cells in below]):
+        return corner == "" or may_head_labels(corner) or not is_text(labels[0])
+    if corner == "":
+        is_index = counts_rows(labels) if len(labels) < 3 else are_serial_numbers(labels)
+        return all(map(is_text, labels)) or (is_index and (counts_rows(names) or len(labels) > 2))
+    # Above other words, a word such as "well" may be just the first label.
+    like_names = are_serial_numbers(names) or increase(names) or not is_text(labels[0])
+    return only_heads_labels(corner) and like_names
 
 
-def may_be_pandas_header(rows: list[Row]) -> bool:
-    """Whether the first row is the 0, 1, … that pandas writes, above rows with no whole number."""
+def is_units_row(row: Row, above: Row) -> bool:
+    """Whether a row under a header gives units, among which is 1 for a pure number."""
+    corner, *units = row.cells
+    has_index = bool(corner) or only_heads_labels(above.cells[0])
     return (
-        len(rows) > 1
-        and all(cell == str(count) for count, cell in enumerate(rows[0].cells))
-        and not any(cell.lstrip("-").isdigit() for row in rows[1:] for cell in row.cells)
+        len(above.cells) == len(row.cells)
+        and all(map(is_text, above.cells[1:]))
+        and has_index
+        and corner != "1"
+        and bool(_UNIT.fullmatch(corner))
+        and all(cell == "1" for cell in filter(is_number, units))
     )
 
 
+def may_be_pandas_header(rows: list[Row]) -> bool:
+    """Whether the first row is the 0, 1, … that pandas writes, after the name of any index."""
+    start = int(len(rows[0].cells) > 1 and is_text(rows[0].cells[0]))
+    return _are_default_names(rows[0].cells[start:], [row.cells[start:] for row in rows[1:]])
+
+
+def _are_default_names(names: list[str], below: list[list[str]]) -> bool:
+    """Whether they are 0, 1, …, above rows that have no whole number."""
+    return (
+        bool(below)
+        and all(name == str(count) for count, name in enumerate(names))
+        and not any(cell.lstrip("-").isdigit() for cells in below for cell in cells)
+    )
+
+
+def without_remark(row: Row, line: str, separator: str | None, width: int) -> Row:
+    """A header without a comment that follows it. A name such as "run #" is kept."""
+    has_surplus = len(row.cells) > width
+    cells = split(re.sub(r"\s+#.*" if has_surplus else r"\s+#\s+\S.*", "", line), separator)
+    fits = len(cells) == width or (len(cells) == width - 1 and len(row.cells) != width)
+    return Row(row.line, cells) if fits else row
+
+
 def full_headers(
-    above: list[Row], sample: list[Row], width: int, certain: bool, source: str
+    above: list[Row],
+    blank_lines: list[int],
+    sample: list[Row],
+    width: int,
+    certain: bool,
+    source: str,
 ) -> list[Row]:
     """The rows with a name for every column. R leaves out the one above its row labels.
 
@@ -54,7 +95,7 @@ def full_headers(
     if any(len(row.cells) == width for row in headers) or not short:
         return sorted(headers, key=lambda row: len(row.cells) > width)
     if not is_text(labels[0]):
-        adjacent = above[0] is short[0] and short[0].line == sample[0].line - 1
+        adjacent = _touch(short[0], sample[0], blank_lines)
         numbered = are_serial_numbers(labels) and (certain or len(labels) > 1)
         if not numbered or not (certain or (adjacent and not is_prose(short[0].cells))):
             return headers
@@ -68,7 +109,7 @@ def full_headers(
     return [Row(line, ["", *cells]) for line, cells in short] + headers
 
 
-def column_names(headers: list[Row], width: int) -> list[str] | None:
+def column_names(headers: list[Row], blank_lines: list[int], width: int) -> list[str] | None:
     """The names among `headers`, where a title may stand above them and units below."""
     complete = [
         row for row in headers if any(row.cells[min(1, width - 1) :]) and not any(row.cells[width:])
@@ -76,7 +117,7 @@ def column_names(headers: list[Row], width: int) -> list[str] | None:
     if not complete:
         return None
     # Only rows that follow each other belong to one header.
-    adjacent = [row for count, row in enumerate(complete) if row.line == complete[0].line - count]
+    adjacent = [row for row in complete if _touch(row, complete[0], blank_lines)]
     candidates = [row.cells[:width] for row in reversed(adjacent)]
     names = max(candidates, key=_likeness_to_names)
     if not names[0]:  # pandas writes the name of its index on a row of its own
@@ -85,8 +126,23 @@ def column_names(headers: list[Row], width: int) -> list[str] | None:
     return names
 
 
-def _likeness_to_names(cells: list[str]) -> tuple[bool, int]:
-    return not is_prose(cells), len({cell for cell in cells[1:] if not _UNIT.fullmatch(cell)})
+def padded(rows: list[Row], sample: list[Row], width: int) -> list[Row]:
+    """Headers with the separator at the end that every row of data has, if they lack it."""
+    if width < 2 or any(row.cells[-1] for row in sample):
+        return rows
+    return [
+        Row(line, [*cells, ""]) if len(cells) < width and cells[-1] else Row(line, cells)
+        for line, cells in rows
+    ]
+
+
+def _touch(upper: Row, lower: Row, blank_lines: list[int]) -> bool:
+    return not any(upper.line < line < lower.line for line in blank_lines)
+
+
+def _likeness_to_names(cells: list[str]) -> tuple[bool, int, bool]:
+    distinct = {cell for cell in cells[1:] if not _UNIT.fullmatch(cell)}
+    return not is_prose(cells), len(distinct), may_head_labels(cells[0])
 
 
 def is_prose(cells: list[str]) -> bool:

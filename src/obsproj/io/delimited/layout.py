@@ -12,8 +12,15 @@ from obsproj.io.cells import (
     is_truth_value,
     not_a_number,
 )
-from obsproj.io.delimited.dialect import Row, comment_text, rows_of, split, without_comments
-from obsproj.io.delimited.headers import is_header_of_numbers
+from obsproj.io.delimited.dialect import (
+    Row,
+    comment_text,
+    rows_of,
+    split,
+    with_cells_joined,
+    without_comments,
+)
+from obsproj.io.delimited.headers import is_header_of_numbers, is_units_row, without_remark
 from obsproj.io.row_labels import only_heads_labels
 
 _SAMPLED_CELLS, _FEWEST_SAMPLED_ROWS, _MOST_SAMPLED_CELLS = 5000, 12, 100_000
@@ -23,7 +30,8 @@ _SAMPLED_CELLS, _FEWEST_SAMPLED_ROWS, _MOST_SAMPLED_CELLS = 5000, 12, 100_000
 class Layout:
     """`sample` has the first rows of data, and `width` is the length of most of them.
 
-    `above` and `comments` are the rows that may name the columns, the nearest to the data first.
+    `above` and `comments` are the rows that may name the columns, the nearest to the data first,
+    and `blank_lines` part them from a title.
     """
 
     separator: str | None
@@ -31,6 +39,7 @@ class Layout:
     sample: list[Row]
     above: list[Row]
     comments: list[Row]
+    blank_lines: list[int]
 
     @property
     def first_line(self) -> int:
@@ -39,6 +48,7 @@ class Layout:
 
 def find_layout(head: list[str], separator: str | None, header: bool | int | None) -> Layout:
     """The layout that the first lines of a file show. `header` is the user's option."""
+    head = with_cells_joined(head)
     rows = _sample(head, separator)
     named = _given_header(head, rows, separator, header)
     if named:
@@ -51,24 +61,28 @@ def find_layout(head: list[str], separator: str | None, header: bool | int | Non
     )
     if header is None and is_header_of_numbers(rows[start:]):
         start += 1
+    above_start = rows[start - 1] if start else named
+    if above_start and start + 1 < len(rows) and is_units_row(rows[start], above_start):
+        start += 1
     start = _with_leading_gaps(rows, start, shape)
     if start and any(rows[start - 1].cells):
         shape.refuse_damaged_number(rows[start - 1])
 
     sample = [row for row in rows[start:] if not row.is_blank]
     if header is not None:
-        return Layout(separator, shape.width, sample, [named] if named else [], [])
+        return Layout(separator, shape.width, sample, [named] if named else [], [], [])
     above = [
-        row
+        without_remark(row, head[row.line - 1], separator, shape.width)
         for row, below in pairwise(rows[: start + 1])
         if any(row.cells) and not _is_title(row, below)
     ]
+    blank_lines = [row.line for row in rows[:start] if row.is_blank]
     comments = [
         Row(number, split(text, separator))
         for number, line in enumerate(head[: sample[0].line - 1], 1)
         if (text := comment_text(line))
     ]
-    return Layout(separator, shape.width, sample, above[::-1], comments[::-1])
+    return Layout(separator, shape.width, sample, above[::-1], comments[::-1], blank_lines)
 
 
 @dataclass(frozen=True)

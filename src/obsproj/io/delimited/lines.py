@@ -1,5 +1,6 @@
 """The numbered lines of a text file, a block at a time, so that it is never held whole."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -36,7 +37,7 @@ class Lines:
     def head(self) -> list[str]:
         """The first lines, comments included: all of a small file, and some data of any."""
         head, rows = [], 0
-        for text in text_blocks(self.path, self.source):
+        for text in self._texts():
             lines = text.removesuffix("\n").split("\n")
             head += lines
             rows += len(list(islice(filter(may_be_data, lines), _HEAD_ROWS)))
@@ -47,7 +48,7 @@ class Lines:
     def blocks(self, first_line: int) -> Iterator[Block]:
         """Every line from `first_line` on, without the comments."""
         start = 1
-        for text in text_blocks(self.path, self.source):
+        for text in self._texts():
             lines = text.removesuffix("\n").split("\n")
             skipped = max(first_line - start, 0)
             block = Block(range(start, start + len(lines))[skipped:], lines[skipped:])
@@ -62,3 +63,7 @@ class Lines:
         """The rows that hold anything, from `first_line` on."""
         for block in self.blocks(first_line):
             yield from (row for row in block.rows(separator) if not row.is_blank)
+
+    def _texts(self) -> Iterator[str]:
+        # macOS may store a letter and its accent apart, and such a label would match no other.
+        return (unicodedata.normalize("NFC", text) for text in text_blocks(self.path, self.source))

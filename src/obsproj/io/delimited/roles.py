@@ -7,7 +7,7 @@ from obsproj.base.labels import Labels
 from obsproj.io.cells import is_missing, is_text
 from obsproj.io.columns import named_columns
 from obsproj.io.delimited.dialect import Row
-from obsproj.io.delimited.headers import column_names, full_headers, is_prose
+from obsproj.io.delimited.headers import column_names, full_headers, is_prose, padded
 from obsproj.io.delimited.layout import Layout
 from obsproj.io.delimited.lines import Lines
 from obsproj.io.options import Options
@@ -33,13 +33,11 @@ class Roles:
 def find_roles(lines: Lines, head: list[str], layout: Layout, options: Options) -> Roles:
     source, width = lines.source, layout.width
     sample = [row for row in layout.sample if len(row.cells) >= width]
-    # R quotes its row labels, and a title would hardly have a separator between all its words.
-    quoted = head[layout.first_line - 1].startswith('"')
-    separated = layout.separator is not None and width > 2
-    certain = bool(options.header or options.index) or quoted or separated
-    headers = full_headers(layout.above, sample, width, certain, source)
-    names = column_names(headers, width)
-    comments = _full_comments(layout.comments, sample, width)
+    above = padded(layout.above, sample, width)
+    certain = bool(options.header or options.index) or _is_written_by_r(head, layout)
+    headers = full_headers(above, layout.blank_lines, sample, width, certain, source)
+    names = column_names(headers, layout.blank_lines, width)
+    comments = _full_comments(padded(layout.comments, sample, width), sample, width)
 
     # A spreadsheet writes the empty columns to the left of its table too.
     margin = _empty_columns([*sample, *headers[:1]], width)
@@ -61,6 +59,14 @@ def find_roles(lines: Lines, head: list[str], layout: Layout, options: Options) 
     if options.index is None:
         _warn_of_doubts(roles, sample, margin, source)
     return roles
+
+
+def _is_written_by_r(head: list[str], layout: Layout) -> bool:
+    """R quotes its row labels. Or it parts its names by a separator, where a title has spaces."""
+    if head[layout.first_line - 1].startswith('"'):
+        return True
+    has_spaces = any(" " in head[row.line - 1] for row in layout.above[:1])
+    return layout.separator is not None and layout.width > 2 and not has_spaces
 
 
 def _empty_columns(rows: list[Row], width: int) -> int:

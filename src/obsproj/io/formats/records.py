@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def labels_from(values: Any) -> Labels:
     """Each value as text, without the padding of a fixed width."""
     if values.dtype.kind == "S":
         values = np.char.decode(values, errors="replace")
-    return tuple(label.strip() for label in as_labels(values) or ())
+    return tuple(normalize("NFC", label.strip()) for label in as_labels(values) or ())
 
 
 def _guessed_labels(names: Sequence[str], arrays: Sequence[Any]) -> list[int]:
