@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import obsproj as op
 from obsproj.io import text
 from obsproj.io.covariance import labelled_covariance
+from obsproj.io.delimited.body import Body
 from obsproj.io.formats import read_table
 from obsproj.io.shapes import labelled_matrix, labelled_measurements, labelled_vector
 
@@ -43,7 +44,6 @@ INDEXED = {
     "wrapped name": ('"run\nnumber",p,q', "1 2 4"),
     "padded words": ("station,p,q", "a\0\0 b\0 c", "a b c"),
     "repeated stations": ("station,p,q", "7 7 9"),
-    "number sign": ("#,p,q", "1 2 4"),
     "a row above the names": ("group,a,b\nrun,p,q", "1 2 4"),
     "pandas with two levels": (",,p,q", "a,1 a,2 b,1", "a+1 a+2 b+1"),
     "accents stored apart": ("station,p,q", "e\u0301 a b", "\xe9 a b"),
@@ -201,6 +201,10 @@ def test_separators_and_decimal_marks_leave_the_labels_alone(saved, content):
     assert found.labels == (("1.5", "2.5"), ("p", "q"))
 
 
+def test_number_sign_before_a_comma_is_a_name(saved):
+    assert_array_equal(op.read_array(saved("#,p,q\n" + ROWS.format(1, 2, 4))), VALUES)
+
+
 def test_label_columns_are_named_or_numbered(saved):
     table = read_table(saved(",station,p\n0,a,1.5\n1,b,2.5\n"))
     assert table.label_columns == ("1", "station")
@@ -220,6 +224,7 @@ def test_label_columns_are_named_or_numbered(saved):
         ("station,y\nc,3\nc,1\nb,2\n", "repeats 'c'"),
         ("station,y,low,high\na,1,0,2\nb,2,1,3\nc,3,2,4\n", "pick one column.*transposed"),
         ("1,4\n2,5\n3,6.5\n", "transposed"),
+        ("1\n2\n3\n4\n5\n6\n7\n", "model may be transposed"),
     ],
 )
 def test_measurements_follow_the_labels_of_the_model(saved, content, expected):
@@ -315,10 +320,11 @@ def test_random_text_comes_back_across_blocks(tmp_path, monkeypatch):
         values = rng.standard_normal((rng.integers(2, 120), rng.integers(2, 5))) * 1000
         values[: len(values) // 2] = values[: len(values) // 2].round()
         values[rng.random(values.shape) < 0.02] = nan
-        labels = [f"{rng.choice(['w', 'Å', 'no#'])}{n}" for n in rng.permutation(len(values))]
+        labels = [f"{rng.choice(['w.', 'Å', 'no#'])}{n}" for n in rng.permutation(len(values))]
+        gap = "NA" if separator == " " else rng.choice(["NA", "", "n/a"])
         lines = [separator.join(["name", *"pqrs"[: values.shape[1]]])]
         for label, row in zip(labels, values, strict=True):
-            cells = [f"{value:.17g}".replace(".", decimal).replace("nan", "NA") for value in row]
+            cells = [f"{value:.17g}".replace(".", decimal).replace("nan", gap) for value in row]
             lines.append(separator.join([rng.choice(["{}", '"{}"']).format(label), *cells]))
             if rng.random() < 0.03:
                 lines.append(rng.choice(["", "#" + lines[-1]]))
@@ -328,6 +334,25 @@ def test_random_text_comes_back_across_blocks(tmp_path, monkeypatch):
         assert_array_equal(table.values, values)
         assert table.labels[0] == tuple(labels)
         assert labels[-1] in lines[table.lines[-1] - 1]
+
+
+@pytest.mark.parametrize("row", ["NA,1.5,,TRUE,", "NA;1,5;NA;True;", "NA\t1,5\t\tTRUE\t"])
+def test_numpy_reads_the_later_blocks_of_a_respelled_table(saved, monkeypatch, row):
+    monkeypatch.setattr(text, "_BLOCK_CHARACTERS", 300)
+    split_by_hand, add_any = [], Body._add_any
+    monkeypatch.setattr(
+        Body, "_add_any", lambda body, block: (split_by_hand.append(block), add_any(body, block))
+    )
+    found = op.read_array(saved(f"{row}\n" * 200), index=1, labels=True)
+    assert_array_equal(found.values, [[1.5, nan, 1]] * 200)
+    assert found.labels[0] == ("NA",) * 200
+    assert {block.numbers[0] for block in split_by_hand} == {1}
+
+
+@pytest.mark.parametrize("last", ["2.5", "NA"])
+def test_long_rows(saved, last):
+    found = op.read_array(saved("1.5," * 30_000 + last))
+    assert_array_equal(found, [1.5] * 30_000 + [2.5 if last == "2.5" else nan])
 
 
 def test_late_remark_is_no_value(saved):

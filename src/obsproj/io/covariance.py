@@ -9,7 +9,7 @@ import numpy as np
 from obsproj.base.labels import Labelled, Labels, match
 from obsproj.io.formats import dense
 from obsproj.io.limits import require_room
-from obsproj.io.shapes import as_vector, labelled_vector
+from obsproj.io.shapes import as_vector, labelled_vector, transposed_design_hint
 from obsproj.io.table import Table
 
 
@@ -54,6 +54,7 @@ def as_covariance_array(table: Table, size: int | None) -> Any:
         raise ValueError(
             f"{table.describe()}, but a covariance here is {needed}, or one variance each; "
             "check that it is the right file, or pick the column of variances by its name"
+            + (transposed_design_hint(shape[0], size) if len(set(shape)) == 1 else "")
         )
     return _whole_sparse(table) if hasattr(table.values, "tocsr") else _whole(table)
 

@@ -21,6 +21,7 @@ _LABELS_IF_WHOLE = re.compile(
 )
 _MAY_HEAD_VALUES = ("obs", "observation", "no", "real", "sim", "param", "parameter")
 _MAY_REPEAT = ("member", "sensor", "site", "station", "well")
+_FRACTION = re.compile(r"-?\d*\.\d*[1-9]\d*")
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|summe:?|mean:?|average:?")
 
 
@@ -35,6 +36,8 @@ def label_columns(columns: Sequence[Sequence[str]], names: Sequence[str] | None)
         leading = len(found) == place
         if leading and place == width - 1:
             break  # something has to be the values
+        if not leading and _FRACTION.fullmatch(cells[0]):
+            continue  # the quick way past most columns of a wide table
         others = width - len(found) - 1
         if _holds_text(cells, leading) or (
             names and _is_index(folded(names[place]), cells, place, leading, others)

@@ -14,12 +14,14 @@ from obsproj.io.table import Table
 
 def labelled_matrix(table: Table) -> Labelled:
     """Finite values on two axes. A vector becomes one column. Single precision is kept."""
-    values = as_matrix(table)
-    if table.values.dtype == np.float32:
-        values = values.astype(np.float32)
+    if hasattr(table.values, "toarray") or table.values.dtype.kind != "f":
+        table = dense(table)
+    if table.values.ndim > 2:
+        raise ValueError(f"{table.describe()}; save a matrix")
+    table.require_finite()
     if table.values.ndim == 2:
-        return Labelled(values, table.labelled().labels, table.dims)
-    return Labelled(values, (vector_labels(table), None))
+        return table.labelled()
+    return Labelled(table.values.reshape(-1, 1), (vector_labels(table), None))
 
 
 def labelled_vector(table: Table, size: int | None, labels: Labels | None = None) -> Labelled:
@@ -51,7 +53,7 @@ def labelled_measurements(table: Table, size: int | None, labels: Labels | None 
         raise _mismatch(table, size)
     places = match(own, labels, table.source, "the model", allow_absent=True)
     if places is None:
-        by_position = as_measurements(table, size)
+        by_position = _measurements_by_position(table, size)
         kept = (rows, own) if by_position.shape == values.shape else (None, None)
         return Labelled(by_position, kept)
     _refuse_infinity(table)
@@ -97,14 +99,6 @@ def _refuse_infinity(table: Table) -> None:
     table.refuse(np.isinf(table.values), "the value is infinite; write NaN if it is missing")
 
 
-def as_matrix(table: Table) -> Array:
-    table = dense(table)
-    if table.values.ndim > 2:
-        raise ValueError(f"{table.describe()}; save a matrix")
-    table.require_finite()
-    return table.values if table.values.ndim == 2 else table.values.reshape(-1, 1)
-
-
 def as_vector(table: Table, size: int | None) -> Array:
     """`size` finite values, from a row or a column. One value stands for all, as a 0-d array."""
     table = dense(table)
@@ -115,7 +109,7 @@ def as_vector(table: Table, size: int | None) -> Array:
     return table.values.reshape(() if scalar else -1)
 
 
-def as_measurements(table: Table, size: int | None) -> Array:
+def _measurements_by_position(table: Table, size: int | None) -> Array:
     """One measurement a row. Blank cells are missing values if that makes `size` of them."""
     table = dense(table)
     _refuse_infinity(table)
@@ -132,21 +126,19 @@ def as_measurements(table: Table, size: int | None) -> Array:
     raise _mismatch(table, size)
 
 
-def as_one_measurement(table: Table, size: int | None) -> Array:
-    measurements = as_measurements(table, size)
-    if len(measurements) > 1:
-        raise ValueError(
-            f"{table.describe()}, which is {len(measurements)} measurements; give one at a time"
-        )
-    return measurements[0]
-
-
 def refuse_gaps(table: Table) -> None:
     if table.gap_line is not None:
         raise ValueError(
             f"{table.source}, line {table.gap_line}: a blank may be a missing value or only "
             "spacing; write NaN there, or delete it"
         )
+
+
+def transposed_design_hint(found: int, size: int | None) -> str:
+    """For the end of a message. Sizes this far apart are seldom a matter of a few lost rows."""
+    if size is None or found == 1 or max(found, size) < 2 * min(found, size):
+        return ""
+    return "; or the model may be transposed, since a design needs one row per observation"
 
 
 def _mismatch(table: Table, size: int | None) -> ValueError:
@@ -163,5 +155,6 @@ def _mismatch(table: Table, size: int | None) -> ValueError:
         fix = "delete the first if it is a header, a count or a blank"
     else:
         fix = "check that it is the right file, and that a missing value is written as NaN"
+        fix += transposed_design_hint(values.size, size)
     needed = "one row or column" if size is None else f"a row or column of {size}"
     return ValueError(f"{table.describe()}, but {needed} is needed; {fix}")

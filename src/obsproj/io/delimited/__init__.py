@@ -26,6 +26,9 @@ from obsproj.io.row_labels import is_summary, row_labels
 from obsproj.io.table import Table
 from obsproj.io.text import require_text_size
 
+_LONG_LINE = 10**5
+# A number, but not the 0, 1, … that may be a header.
+_FIRST_VALUE = re.compile(r"(?!\s*0[\s,;|]+1(?![\d.]))\s*[-+]?\d")
 _DECIMAL_COMMA = re.compile(r"-?\d+(,\d+)?")
 
 
@@ -43,7 +46,10 @@ def read_delimited(path: Path, source: str, options: Options) -> Table:
 
 def _read(lines: Lines, options: Options) -> Table:
     head = lines.head()
-    layout = find_layout(head, find_separator(head, options), options.header)
+    separator = find_separator(head, options)
+    if table := _long_bare_rows(lines, head[0], separator, options):
+        return table
+    layout = find_layout(head, separator, options.header)
     if options.header is None and not layout.above:
         _check_for_pandas_header(layout, lines.source)
     is_covariance = options.expect == "covariance"
@@ -69,6 +75,24 @@ def _read(lines: Lines, options: Options) -> Table:
             "above; delete the line, or set index to this column if it is data"
         )
     return _table(body, roles, layout, head, lines.source, options)
+
+
+def _long_bare_rows(
+    lines: Lines, first: str, separator: str | None, options: Options
+) -> Table | None:
+    """Numbers alone, in rows so long that looking for a header would cost more than reading."""
+    is_guessed = options == Options(expect=options.expect) and options.expect != "covariance"
+    if len(first) < _LONG_LINE or not is_guessed or not _FIRST_VALUE.match(first):
+        return None
+    numbers = [number for block in lines.blocks(1) for number in block.numbers]
+    rows = (line for block in lines.blocks(1) for line in block.lines)
+    try:
+        values = np.loadtxt(rows, delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if len(values) != len(numbers) or not first.isascii():
+        return None
+    return Table(lines.source, values, numbers, range(1, values.shape[1] + 1))
 
 
 def _check_for_pandas_header(layout: Layout, source: str) -> None:

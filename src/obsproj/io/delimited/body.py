@@ -1,7 +1,7 @@
-"""The rows of a text table. NumPy reads each block of lines that holds nothing unusual."""
+"""The rows of a text table. Only a block that NumPy cannot read is split and checked row by row."""
 
 from array import array
-from itertools import groupby
+from itertools import compress
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from obsproj.io.delimited.dialect import Row
 from obsproj.io.delimited.layout import Layout
 from obsproj.io.delimited.lines import Block, Lines
 from obsproj.io.delimited.numbers import Numbers
+from obsproj.io.delimited.plain import PlainReader
 from obsproj.io.delimited.roles import Roles
 from obsproj.io.limits import require_memory
 
@@ -23,8 +24,7 @@ class Body:
 
     def __init__(self, lines: Lines, layout: Layout, roles: Roles, numbers: Numbers) -> None:
         self._layout, self._roles, self._numbers = layout, roles, numbers
-        self._record = _record_type(layout.width, roles)
-        self._order = np.unique(roles.values, return_inverse=True)[1]
+        plain = PlainReader(layout.separator, layout.width, roles, numbers.mark)
         # These grow in place, where a list of blocks would have to be copied at the end.
         self._values, self.lines = array("d"), array("q")
         self.labels: dict[int, list[str]] = {column: [] for column in roles.labels}
@@ -32,42 +32,27 @@ class Body:
         self.blank_columns = {column for column in roles.values if not roles.name(column)}
         for block in lines.blocks(layout.first_line):
             require_memory((len(self.lines) + len(block.lines), len(roles.values)), lines.source)
-            if not self._add_plain(block):
+            if cells := plain.as_written(block.lines):
+                self._add_plain(block, *cells)
+                self.blank_columns.clear()
+            # Respelling hides whether a column is blank, which the first block has to show.
+            elif self.lines and (cells := plain.respelled(block.lines)):
+                self._add_plain(block, *cells)
+                if self.blank_columns:
+                    filled = ~np.isnan(cells[0]).all(axis=0)
+                    self.blank_columns.difference_update(compress(roles.values, filled))
+            else:
                 self._add_any(block)
 
     @property
     def values(self) -> Array:
         return np.frombuffer(self._values).reshape(len(self.lines), -1)
 
-    def _add_plain(self, block: Block) -> bool:
-        """Whether NumPy could read the block, with one row from each line."""
-        separator = self._layout.separator
-        # NumPy would split 1 234 at its no-break space.
-        may_split_numbers = separator is None and not all(map(str.isascii, block.lines))
-        if self._numbers.mark != "." or may_split_numbers or not block.lines[0].strip():
-            return False
-        try:
-            records = np.loadtxt(
-                block.lines,
-                self._record,
-                comments=None,
-                delimiter=separator,
-                quotechar='"',
-                ndmin=1,
-            )
-        except ValueError:
-            return False
-        if len(records) != len(block.lines):
-            return False
-        fields = [records[name] for name in self._record.names or ()]
-        values = np.hstack([field for field in fields if field.dtype == float])
-        self._values.frombytes(values[:, self._order].tobytes())
+    def _add_plain(self, block: Block, values: Array, labels: list[list[str]]) -> None:
+        self._values.frombytes(values.tobytes())
         self.lines.extend(block.numbers)
-        texts = [cells for field in fields if field.dtype == object for cells in field.T]
-        for labels, cells in zip(self.labels.values(), texts, strict=True):
-            labels += [cell.strip(' \t\xa0"') for cell in cells]
-        self.blank_columns.clear()
-        return True
+        for kept, cells in zip(self.labels.values(), labels, strict=True):
+            kept += cells
 
     def _add_any(self, block: Block) -> None:
         rows = []
@@ -93,13 +78,6 @@ class Body:
 def value_cells(row: Row, roles: Roles) -> Row:
     cells = row.cells
     return Row(row.line, [cells[column] for column in roles.values if column < len(cells)])
-
-
-def _record_type(width: int, roles: Roles) -> np.dtype:
-    """One field for each run of columns with the same role. An unused column keeps one letter."""
-    kinds = dict.fromkeys(roles.labels, "O") | dict.fromkeys(roles.values, "f8")
-    runs = groupby(kinds.get(column, "U1") for column in range(width))
-    return np.dtype([("", kind, (len(list(run)),)) for kind, run in runs])
 
 
 def _refuse_uneven(row: Row, width: int) -> None:

@@ -1,7 +1,9 @@
 """Turn the cells of rows into numbers."""
 
+import re
 from collections.abc import Callable, Iterable
-from itertools import chain
+from contextlib import suppress
+from itertools import chain, islice
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +13,9 @@ from obsproj.io.cells import WORDS, decimal_mark, is_number, not_a_number, to_nu
 from obsproj.io.delimited.dialect import Row
 
 Result = TypeVar("Result")
+
+_SURE_DECIMAL_COMMA = re.compile(r"-?\d+,(\d{1,2}|\d{4,})")
+_SAMPLED_ROWS = 30
 
 
 class _MarkInDoubtError(Exception):
@@ -54,9 +59,11 @@ def with_decimal_mark(
     """The result of `read`. The `rows` of values are all searched only if a guess fails."""
     if given:
         return read(Numbers(given, is_guess=False))
-    for guess in ".," if separator == ";" else ".":
-        try:
-            return read(Numbers(guess, is_guess=True))
-        except _MarkInDoubtError:
-            continue
+    with suppress(_MarkInDoubtError):
+        return read(Numbers(".", is_guess=True))
+    # In 1,234 the comma may part thousands, but not between semicolons or beside 1,5.
+    first_cells = (cell for row in islice(rows(), _SAMPLED_ROWS) for cell in row.cells)
+    if separator == ";" or any(map(_SURE_DECIMAL_COMMA.fullmatch, first_cells)):
+        with suppress(_MarkInDoubtError):
+            return read(Numbers(",", is_guess=True))
     return read(Numbers(decimal_mark(rows(), separator), is_guess=False))
