@@ -12,7 +12,6 @@ from scipy.linalg import block_diag
 from scipy.special import erf
 
 import obsproj as op
-from obsproj.distributions.estimated import calibrated
 
 SIZES = ((60, 90), (200, 60), (60, 1000))
 PARAMETERS = 4
@@ -55,7 +54,7 @@ def coverage_and_variance_ratio(design, noise, truth):
     """Of 95% intervals under a standard normal prior, averaged over the parameters."""
     prior = op.Gaussian(np.zeros(design.shape[1]), 1.0)
     moments = op.Moments.linear(design, prior)
-    projection = op.project(moments, calibrated(noise, design))
+    projection = op.project(moments, noise)
     at_zero = projection.posterior(np.zeros(len(design)))
     weights = np.column_stack([projection.posterior(y).mean for y in projection.basis.T])
     gain = (weights - at_zero.mean[:, None]) @ np.linalg.pinv(projection.basis.T @ projection.basis)

@@ -206,3 +206,31 @@ def test_few_draws_need_no_square_array():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * size**2 / 10
+
+
+def test_more_parameters_than_observations():
+    rng = np.random.default_rng(0)
+    modes, variances = 2 * rng.standard_normal((60, 5)), np.exp(2 * rng.standard_normal(60))
+    noise = op.Gaussian.from_samples(
+        op.Gaussian(0, op.DiagonalPlusLowRank(variances, modes)).sample(90, rng)
+    )
+    for design in 3 * rng.standard_normal((4, 60, 100)):
+        projection = op.project(op.Moments.linear(design, op.Gaussian(0, 1)), noise)
+        precision = np.eye(100) + calibrated(noise, design).cov.gram(design)
+        assert_allclose(projection.posterior(np.zeros(60)).cov, np.linalg.inv(precision), atol=1e-9)
+
+
+@pytest.mark.parametrize("count", [20, 200])
+def test_singular_noise_gives_honest_error_bars(count):
+    """Each draw sums to zero, and two channels are copies."""
+    rng = np.random.default_rng(0)
+    draws = rng.standard_normal((count + 300, 30))
+    draws -= draws.mean(axis=1, keepdims=True)
+    draws[:, 5] = draws[:, 4]
+    design, x = rng.standard_normal((30, 3)), PRIOR.sample(300, rng)
+    projection = op.project(
+        op.Moments.linear(design, PRIOR), op.Gaussian.from_samples(draws[:count])
+    )
+    results = [projection.posterior(y) for y in x @ design.T + draws[count:]]
+    errors = np.array([result.mean for result in results]) - x
+    assert np.mean(np.abs(errors) < 1.96 * results[0].std) > 0.9

@@ -148,6 +148,10 @@ def _white_frame(columns: Matrix, noise: Covariance) -> _Frame:
 
 def _solved_frame(columns: Array, noise: Covariance) -> _Frame:
     """For noise whose solves are the main cost: those of the last Gram matrix give V too."""
+    if len(columns) < columns.shape[1]:
+        # The surplus columns could only turn into round-off, which never becomes orthogonal.
+        axes = _solved_frame(np.eye(len(columns)), noise)
+        return axes._replace(coordinates=product(axes.coordinates, columns))
     solved = columns[:0]
 
     def weighted_gram(x: Array) -> Array:
