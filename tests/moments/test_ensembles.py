@@ -210,3 +210,15 @@ def test_too_many_samples_are_refused_before_they_are_drawn():
 def test_a_model_may_return_a_column():
     moments = op.Moments.monte_carlo(lambda x: (DESIGN @ x)[:, None], PRIOR, 50)
     assert_gaussian(op.posterior(moments, NOISE, Y), textbook(PRIOR.sample(50, 0)))
+
+
+def test_an_output_that_would_drown_the_others_is_refused():
+    def forward(x):
+        return np.append(-1e30 if x[0] > 0.5 else 0, DESIGN @ x)
+
+    for estimate in (op.Moments.monte_carlo, op.Moments.polynomial_chaos):
+        moments = estimate(forward, PRIOR)
+        with pytest.raises(ValueError, match="in output 0, beside which the other"):
+            op.project(moments, NOISE)
+    without_it = op.Gaussian(0, np.append(np.inf, np.full(30, 0.01)))
+    assert op.project(moments, without_it).rank == 2

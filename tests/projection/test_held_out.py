@@ -221,3 +221,11 @@ def test_scattered_runs_give_the_same_moments_without_their_evidence(settings):
     assert plain.evidence is None
     with pytest.raises(ValueError, match="'sobol' is unknown"):
         estimate_moments(wave, FREQUENCY, {"estimator": "sobol"})
+
+
+def test_a_chaos_that_sees_nothing_does_not_claim_to_lose_nothing():
+    moments = op.Moments.polynomial_chaos(
+        lambda x: [np.sin(x[0]) * (abs(x[0]) > 1.1)] * 2, op.Gaussian([0], 1), 1
+    )
+    with pytest.warns(UserWarning, match="cannot show.*raise the degree"):
+        op.project(moments, op.Gaussian(0, 0.01), tol=1e-6)

@@ -210,3 +210,17 @@ def test_monte_carlo_draws_from_a_large_structured_prior():
     prior = op.Gaussian(0, op.DiagonalPlusLowRank(1, np.ones(50_000)))
     moments = op.Moments.monte_carlo(lambda x: x[::1000], prior, 20)
     assert op.posterior(moments, op.Gaussian(0, 1), np.ones(50)).std.shape == (50_000,)
+
+
+@pytest.mark.parametrize("shape", [(30, 2), (20, 210), (200, 340)])
+def test_a_caller_may_reuse_the_array_of_a_design_of_ordinary_size(shape):
+    problem = problem_of(*shape)
+    expected, moments = problem.posterior(), problem.moments
+    problem.design *= 2
+    assert_gaussian(op.posterior(moments, problem.noise, problem.y), expected)
+
+
+def test_a_wide_design_that_says_nothing_leaves_the_prior():
+    moments = op.Moments.linear(sparse.csr_array((100, 1000)), op.Gaussian(1, 4))
+    result = op.posterior(moments, op.Gaussian(0, 1), np.ones(100))
+    assert_allclose([result.mean, result.std], np.outer([1, 2], np.ones(1000)))

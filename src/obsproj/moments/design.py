@@ -17,6 +17,7 @@ from obsproj.moments.axes import observations_first
 _FEW_PARAMETERS = 200
 # Likewise for the entries of a design made dense.
 _FEW_ENTRIES = 2**16
+_CHEAP_TO_COPY = 2**23
 
 
 class Design(NamedTuple):
@@ -37,13 +38,15 @@ def as_design(design: Any, prior: Any, name: str = "design") -> Design:
         from obsproj.moments.design_operator import checked_operator
 
         matrix = checked_operator(matrix, name)
-    elif is_sparse(matrix) and matrix.ndim == 2 and matrix.nnz:
+    elif is_sparse(matrix) and matrix.ndim == 2 and min(matrix.shape):
         matrix = _checked_sparse(matrix, name)
     else:
         matrix = as_finite(matrix, name, (1, 2))
         matrix = matrix.reshape(len(matrix), -1)
     if matrix.shape[0] * matrix.shape[1] <= _FEW_ENTRIES:
-        matrix = as_finite(to_dense(matrix), name, (2,))
+        matrix = np.array(as_finite(to_dense(matrix), name, (2,)))
+    elif isinstance(matrix, np.ndarray) and is_wide(matrix) and matrix.size <= _CHEAP_TO_COPY:
+        matrix = matrix.copy(order="K")  # a posterior goes on using it, after its caller is done
     rows, columns = (*labelled.labels, None, None)[:2]
     return Design(matrix, rows, columns, labelled.dims[0] if labelled.dims else None)
 
@@ -74,6 +77,7 @@ def output_root(wide: Matrix, prior: Gaussian) -> Array:
 def _checked_sparse(matrix: Any, name: str) -> Matrix:
     from scipy.sparse import csr_array
 
-    matrix = csr_array(matrix)
-    values = as_finite(matrix.data, f"{name} (among its stored entries)", (1,))
-    return csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+    matrix = csr_array(matrix, copy=True)
+    if matrix.nnz:
+        as_finite(matrix.data, f"{name} (among its stored entries)", (1,))
+    return matrix.astype(float, copy=False)

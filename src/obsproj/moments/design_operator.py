@@ -1,6 +1,7 @@
 """A design known only by its action. Apart, since SciPy's sparse modules are slow to import."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,9 @@ def checked_operator(operator: Any, name: str) -> Matrix:
     rng = np.random.default_rng(0)
     x, u = rng.standard_normal((columns, 2)), rng.standard_normal((rows, 2))
 
-    forward = _product(operator.matvec, operator.matmat, x, name, tolerance)
+    forward = _CheckedProduct(operator.matvec, operator.matmat, x, name, tolerance)
     try:
-        adjoint = _product(operator.rmatvec, operator.rmatmat, u, name, tolerance)
+        adjoint = _CheckedProduct(operator.rmatvec, operator.rmatmat, u, name, tolerance)
     except NotImplementedError:
         return _columns_of(forward, operator.shape, name)
     left, right = u * forward(x), x * adjoint(u)
@@ -47,27 +48,30 @@ def checked_operator(operator: Any, name: str) -> Matrix:
     )
 
 
-def _product(single: Product, several: Product, probe: Array, name: str, tol: float) -> Product:
-    """The product with `several` vectors at once, if that agrees with one `single` at a time."""
+class _CheckedProduct:
+    """Multiplies `several` vectors at once, if that agrees with a `single` one at a time."""
 
-    def checked(apply: Product, x: Array) -> Array:
-        # Copies both ways, since operators overwrite their input and reuse their output.
-        return as_finite(apply(x.copy()), f"the output of {name}", (1, 2)).copy()
+    def __init__(
+        self, single: Product, several: Product, probe: Array, name: str, tolerance: float
+    ) -> None:
+        self._single, self._several, self._name = single, several, name
+        self._at_once = False
+        expected = self(probe)
+        # SciPy's default hands matvec a column of shape (n, 1), on which it may fail.
+        with suppress(ValueError, TypeError, IndexError):
+            error = np.linalg.norm(self._checked(several, probe) - expected)
+            self._at_once = bool(error <= tolerance * np.linalg.norm(expected))
 
-    def one_at_a_time(x: Array) -> Array:
+    def __call__(self, x: Array) -> Array:
         if x.ndim == 1:
-            return checked(single, x)
-        return np.array([checked(single, column) for column in x.T]).T
+            return self._checked(self._single, x)
+        if self._at_once:
+            return self._checked(self._several, x)
+        return np.array([self._checked(self._single, column) for column in x.T]).T
 
-    def at_once(x: Array) -> Array:
-        return checked(single if x.ndim == 1 else several, x)
-
-    expected = one_at_a_time(probe)
-    try:
-        agrees = np.linalg.norm(at_once(probe) - expected) <= tol * np.linalg.norm(expected)
-    except (ValueError, TypeError, IndexError):  # SciPy's default hands matvec an (n, 1) column
-        agrees = False
-    return at_once if agrees else one_at_a_time
+    def _checked(self, apply: Product, x: Array) -> Array:
+        # Copies both ways, since operators overwrite their input and reuse their output.
+        return as_finite(apply(x.copy()), f"the output of {self._name}", (1, 2)).copy()
 
 
 def _columns_of(forward: Product, shape: tuple[int, int], name: str) -> Array:

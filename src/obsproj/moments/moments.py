@@ -87,7 +87,7 @@ class Moments:
         Parameters
         ----------
         design : array, sparse matrix or LinearOperator of shape (n, q)
-            The matrix B. It is neither copied nor made dense, so do not change it afterwards.
+            The matrix B. A large one is neither copied nor made dense, so leave it unchanged.
             Labels of its rows name the observations, and those of its columns the parameters.
         prior : Gaussian
             The distribution of the q parameters X. If it has names, it is aligned to the design.

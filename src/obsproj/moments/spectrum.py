@@ -15,12 +15,14 @@ from obsproj.linalg.gram_root import gram_root
 from obsproj.linalg.implicit import Matrix, column_blocks
 from obsproj.linalg.products import gram, product
 from obsproj.linalg.tall_svd import multiply, orthonormalise
+from obsproj.moments.axes import first_of
 from obsproj.moments.information import towards_target
 from obsproj.moments.moments import Moments
 
 _ROUND_OFF = 100 * EPSILON
 # A direction with a larger singular value holds over 0.005 nat, and is kept however it arose.
 _NEVER_ROUND_OFF = 0.1
+_RESOLVED_RANGE = 1e11
 
 
 @dataclass(frozen=True)
@@ -87,11 +89,26 @@ def _principal_signal(
         coordinates = product(coordinates, moments.mixing)
     left, values, right = _significant_svd(coordinates)
     if moments.round_off is not None:
+        if values.max(initial=0) > _RESOLVED_RANGE:
+            _require_comparable_outputs(moments, noise)
         kept = values > _round_off_level(moments.round_off, noise, coordinates.shape[1])
         left, values, right = left[:, kept], values[kept], right[kept]
     # Singular vectors come with arbitrary signs; these depend on neither units nor LAPACK.
     signs = np.sign(right[np.arange(len(right)), np.abs(right).argmax(axis=1)])
     return left * signs, values, (values * signs)[:, None] * right
+
+
+def _require_comparable_outputs(moments: Moments, noise: Covariance) -> None:
+    spreads = np.linalg.norm(moments.factor / noise.scale()[:, None], axis=1)
+    informative = spreads[spreads > _NEVER_ROUND_OFF]
+    drowning = spreads > _RESOLVED_RANGE * informative.min(initial=np.inf)
+    if drowning.any():
+        raise ValueError(
+            f"the runs vary by up to {spreads.max():.1e} times the noise in "
+            f"{first_of('output', drowning, moments.observation_names)}, beside which the other "
+            "outputs are lost to round-off; look there for fill values or runs that blew up, or "
+            "give such outputs an infinite variance in the noise"
+        )
 
 
 def _round_off_level(round_off: Array, noise: Covariance, width: int) -> float:

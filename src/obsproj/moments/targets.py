@@ -93,9 +93,8 @@ def _chosen_parameters(
     if are_weights or not all(isinstance(item, str | int | np.integer) for item in items):
         return None
 
-    places = {name: place for place, name in enumerate(names or ())}
     chosen = [
-        _by_name(item, places) if isinstance(item, str) else _by_index(item, size) for item in items
+        _by_name(item, names) if isinstance(item, str) else _by_index(item, size) for item in items
     ]
     if repeated := [place for place, count in Counter(chosen).items() if count > 1]:
         raise ValueError(
@@ -105,16 +104,20 @@ def _chosen_parameters(
     return np.array(chosen)
 
 
-def _by_name(name: str, places: dict[str, int]) -> int:
-    if not places:
+def _by_name(name: str, names: Labels | None) -> int:
+    if not names:
         raise ValueError(
             f"target names {name!r}, but the parameters have no names; pass indices, or label "
             "the design, the ensemble or the prior"
         )
-    if name not in places:
-        known = first_of("parameter", np.ones(len(places), dtype=bool), tuple(places), most=10)
+    if names.count(name) > 1:
+        raise ValueError(
+            f"target names {name!r}, which several parameters are called; pass indices"
+        )
+    if name not in names:
+        known = first_of("parameter", np.ones(len(names), dtype=bool), names, most=10)
         raise ValueError(f"target names {name!r}, which is no parameter; choose from the {known}")
-    return places[name]
+    return names.index(name)
 
 
 def _by_index(index: int, size: int) -> int:

@@ -51,8 +51,10 @@ def smallest_basis(problem: Problem, method: Method, tol: float, validation: Val
     """
     spectrum, size, tol = problem.spectrum, problem.moments.observations, max(tol, LOSS_RESOLUTION)
     is_best_order = problem.target is None or method.from_spectrum
+    if not len(spectrum.signal):
+        return method.bases(problem, [1])[0]
     claimed = spectrum.loss_estimate()
-    if not is_best_order and len(spectrum.signal):
+    if not is_best_order:
         claimed = claimed_loss(problem, spectrum.signal, False)[1]
     measured = validation.loss_curve(claimed, spectrum.directions, spectrum.signal)
     if measured[-1] > tol:

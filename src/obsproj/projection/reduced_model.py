@@ -13,6 +13,7 @@ from obsproj.distributions.covariance.factored import Factored
 from obsproj.distributions.covariance.updated import LowRankUpdate
 from obsproj.distributions.gaussian import Gaussian, prior_root, root_width
 from obsproj.linalg.implicit import Matrix
+from obsproj.linalg.products import product
 from obsproj.moments.information import information_by_rank
 from obsproj.moments.moments import Moments
 
@@ -97,7 +98,11 @@ class WideModel:
 
     @cached_property
     def _solution(self) -> tuple[Array, LowRankUpdate]:
-        rotation, values, _ = np.linalg.svd(self.signal, full_matrices=False)
+        products = product(self.signal, self.signal.T)
+        rotation, values = np.eye(len(products)), np.sqrt(products.diagonal())
+        # MI's combinations are uncorrelated as they come.
+        if (np.abs(np.tril(products, -1)) > 1e-12 * np.outer(values, values)).any():
+            rotation, values, _ = np.linalg.svd(self.signal, full_matrices=False)
         turned = self.basis @ rotation
         return rotation, LowRankUpdate(self.prior.cov, self.design, turned, values**2)
 
