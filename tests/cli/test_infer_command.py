@@ -118,6 +118,13 @@ def test_the_plot_of_the_fit_follows_the_models_labels(obsproj, monkeypatch):
     assert_allclose([y, fit.best_output], [[1, np.nan, 3], [1, 2, 3]], atol=0.02)
 
 
+@pytest.mark.parametrize("command", ["infer -o out", "fit -o p.npz --store out/store"])
+def test_an_output_of_the_wrong_size_does_not_spoil_the_store(obsproj, command):
+    Path("model.py").write_text("def decay(x): return x")
+    assert "gave 2 values" in obsproj(f"{command} forward.yaml", status=1).err
+    assert not list(Path("out").rglob("*.npz"))
+
+
 def test_getdist_loads_the_draws(line, monkeypatch):
     getdist = pytest.importorskip("getdist")
     monkeypatch.setattr(infer_command, "find_spec", lambda name: None)

@@ -92,7 +92,7 @@ def _strict_model(
             raise ValueError(f"at x = {x}, {runner.failures[-1].message}")
         return Labelled(output, (runner.labels,))
 
-    with Runner(forward, store=store, description="derivatives") as runner:
+    with Runner(problem.checked_forward, store=store, description="derivatives") as runner:
         yield directly if isinstance(forward, FileFunction) and not store else through_runner
 
 

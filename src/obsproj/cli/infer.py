@@ -65,11 +65,9 @@ def _fit(problem: ProblemFile, arguments: Namespace, store: Path) -> Fit:
     settings = {"tol": arguments.tol, "max_runs": arguments.max_runs, "rng": arguments.seed}
     if design is not None:  # its runs cost less than keeping them, or sending them to a worker
         return infer(lambda x: design.values @ x, prior, problem.noise, y, **settings)
-    assert problem.forward is not None
+    forward = problem.checked_forward
     with worker_pool(arguments.workers) as pool:
-        return infer(
-            problem.forward, prior, problem.noise, y, executor=pool, store=store, **settings
-        )
+        return infer(forward, prior, problem.noise, y, executor=pool, store=store, **settings)
 
 
 def _check_options(arguments: Namespace) -> None:

@@ -42,7 +42,7 @@ def draw_corner(fit: Fit, names: list[str], file: BinaryIO) -> None:
         axes.set_xlabel(for_plot(names[column]))
         axes.tick_params(labelsize=8)
         axes.tick_params("x", labelrotation=45)
-        axes.ticklabel_format(axis="x", scilimits=(-3, 5))
+        axes.ticklabel_format(scilimits=(-4, 5))
         axes.label_outer()
     title = "Posterior" if count == 1 else "Posterior, with 68% and 95% regions"
     if count < len(names):
@@ -63,11 +63,16 @@ def draw_fit(fit: Fit, y: Array, noise: Gaussian, labels: Labels | None, file: B
         dots = {"markersize": 2, "color": "grey", "markeredgewidth": 0}
         above.plot(places, y, ".", label="measurement", **dots)
     is_named = labels is not None and len(y) <= _MOST_NAMED and places.dtype.kind == "i"
-    # A line would suggest that named observations lie along something.
-    style = "_" if is_named or len(y) == 1 else "-" if len(y) <= _MOST_ERROR_BARS else ","
-    above.plot(places, model, style, color="tab:red", markersize=12, zorder=3, label="best run")
+    line: dict[str, Any] = {"color": "tab:red", "zorder": 3, "label": "best run"}
+    if is_named or len(y) == 1:  # a line would suggest that they lie along something
+        above.plot(places, model, "_", markersize=12, **line)
+    elif len(y) <= _MOST_ERROR_BARS:
+        above.plot(places, model, **line)
+    else:  # a line that jumps about would hide the measurement
+        above.plot(places, model, ".", markersize=2, markeredgewidth=0, **line)
     above.set_ylabel("value")
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    scale = 1 if len(y) <= _MOST_ERROR_BARS else 4
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, markerscale=scale)
 
     below.axhspan(-2, 2, color=_LIGHT, alpha=0.5, linewidth=0)
     below.axhline(0, color="tab:red", linewidth=1)

@@ -17,6 +17,7 @@ from obsproj.io.shapes import labelled_measurement
 from obsproj.projection.projection import Projection
 
 _MOST_WITH_COV = 5000
+_TARGETS_ONLY = "the projection was fitted to the targets, and may say little of the rest"
 _NOT_EXACT = (
     "unless the model is linear and the prior normal, this is only the best linear estimate and "
     "its error; for the posterior itself, use obsproj infer"
@@ -37,7 +38,7 @@ def run(arguments: Namespace) -> str:
     lines = _table("parameter", posterior.mean, posterior.std, projection.parameter_names)
     if targets is not None:
         lines += ["", *_table("target", targets["mean"], targets["std"], targets["names"])]
-        lines.append("# the projection was fitted to the targets, and may say little of the rest")
+        lines.append(f"# {_TARGETS_ONLY}")
     if not projection.exact:
         lines.append(f"# {_NOT_EXACT}")
     return "\n".join(lines)
@@ -85,7 +86,7 @@ def _as_json(
         "exact": bool(projection.exact),
     }
     if targets is not None:
-        content["targets"] = targets
+        content["targets"] = {**targets, "note": _TARGETS_ONLY}
     if not projection.exact:
         content["note"] = _NOT_EXACT
     return json.dumps(content, allow_nan=False)

@@ -1,5 +1,6 @@
 """The moments of the model that a problem file describes."""
 
+import warnings
 from concurrent.futures import Executor
 
 import numpy as np
@@ -22,7 +23,9 @@ def problem_moments(problem: ProblemFile, executor: Executor | None, store: str 
     if isinstance(prior, Gaussian):
         if problem.forward is None:
             return Moments.linear(problem.labelled_design, prior)
-        return estimate_moments(problem.forward, prior, settings, executor=executor, store=store)
+        return estimate_moments(
+            problem.checked_forward, prior, settings, executor=executor, store=store
+        )
     if problem.forward is None or settings["estimator"] != MONTE_CARLO:
         model = "a design" if problem.forward is None else "a polynomial chaos"
         raise ValueError(
@@ -36,10 +39,12 @@ def _from_own_draws(problem: ProblemFile, executor: Executor | None, store: str 
     """Monte Carlo under a prior that is not Gaussian, which is an ensemble like any other."""
     from obsproj.distributions.priors import as_white_prior
 
-    assert problem.forward is not None and problem.estimator is not None
+    assert problem.estimator is not None
     prior, rng = as_white_prior(problem.prior), np.random.default_rng(problem.estimator["seed"])
     points = prior.from_white(rng.standard_normal((problem.estimator["samples"], prior.size)))
-    runs = simulate(problem.forward, points, executor, store)
+    runs = simulate(problem.checked_forward, points, executor, store)
+    if runs.first_failure:
+        warnings.warn(f"some runs failed, {runs.first_failure}", stacklevel=1)
     return Moments.from_samples(
         Labelled(points, (None, prior.names)), Labelled(runs.outputs, (None, runs.labels))
     )

@@ -124,7 +124,8 @@ class Command:
         stderr, stdout = _tail(root / "stderr"), _tail(root / "stdout")
         message = f"the command {cause}"
         # Some programs, Fortran's among them, say on standard output why they stop.
-        if said := " ".join((stderr.strip() or stdout)[-_QUOTED_CHARACTERS:].split()):
+        last_lines = (stderr.strip() or stdout.strip()).splitlines()[-2:]
+        if said := " ".join(" ".join(last_lines).split()).lstrip("^~ ")[-_QUOTED_CHARACTERS:]:
             message += f"; its standard {'error' if stderr.strip() else 'output'} ends: {said}"
         details = f"standard error:\n{stderr}\nstandard output:\n{stdout}"
         return ProgramFailure(message, passing, details)

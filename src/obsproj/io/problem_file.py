@@ -20,6 +20,7 @@ from obsproj.io.problem_tables import TableReader, blamed_on, measurement_from
 from obsproj.io.shapes import labelled_matrix, vector_labels
 from obsproj.io.spec_values import Place
 from obsproj.io.table import Table
+from obsproj.models.attempt import OfSize
 from obsproj.moments.axes import observations_first, runs_first, transposed
 
 
@@ -42,6 +43,12 @@ class ProblemFile:
     labelled_measurement: Labelled | None = None
     forward: Callable[[Array], Any] | None = None
     estimator: dict[str, Any] | None = None
+
+    @property
+    def checked_forward(self) -> OfSize:
+        """`forward`, for a runner: an output that does not suit the noise is refused at once."""
+        assert self.forward is not None
+        return OfSize(self.forward, self.observations.size)
 
     @property
     def design(self) -> Array | None:

@@ -50,6 +50,24 @@ class Outcome:
     details: str = ""
 
 
+@dataclass(frozen=True)
+class OfSize:
+    """A model whose first output of the wrong size ends the work, before a store takes it in."""
+
+    forward: Forward
+    size: int | None
+
+    def __call__(self, point: Array) -> Any:
+        value = self.forward(point.copy())
+        output = as_outcome(value, point).output
+        if output is not None and self.size not in (None, len(output)):
+            raise ModelMisuse(
+                f"the model gave {len(output)} values at x = {point}, but the noise has "
+                f"{self.size}; it must give one value per observation"
+            )
+        return value
+
+
 def attempt(forward: Forward, point: Array) -> Outcome:
     """Run the model once. Only an output of the wrong type, or an interruption, raises."""
     try:
