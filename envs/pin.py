@@ -36,6 +36,7 @@ if __name__ == "__main__":
         settings["project"]["optional-dependencies"],
     )
     workflow = with_dependencies(library + extras["paper"] + extras["slurm"])
+    del settings["dependency-groups"]["peers"]
     groups = [*extras.values(), *settings["dependency-groups"].values()]
     everything = with_dependencies(text for group in groups for text in group)
     write_pins("requirements.txt", "Everything that the workflow runs with.", workflow)

@@ -22,6 +22,7 @@ def names(*groups):
 
 FOR_USERS = names(SETTINGS["project"]["dependencies"], *EXTRAS.values())
 FOR_DEVELOPERS = FOR_USERS | names(*SETTINGS["dependency-groups"].values())
+PEERS = names(SETTINGS["dependency-groups"]["peers"])
 
 
 def imported_packages(folder):
@@ -37,7 +38,8 @@ def imported_packages(folder):
     ("folder", "declared"),
     [
         *((folder, FOR_USERS) for folder in ("src", "scripts", "examples")),
-        *((folder, FOR_DEVELOPERS) for folder in ("tests", "benchmarks", "docs", "envs")),
+        *((folder, FOR_DEVELOPERS - PEERS) for folder in ("tests", "docs", "envs")),
+        ("benchmarks", FOR_DEVELOPERS),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -49,4 +51,4 @@ def test_every_imported_package_is_declared(folder, declared):
 
 def test_every_declared_package_is_pinned():
     pins = [path.read_text().splitlines() for path in ROOT.glob("envs/requirements*.txt")]
-    assert FOR_DEVELOPERS - names(*pins) == set()
+    assert FOR_DEVELOPERS - names(*pins) == PEERS

@@ -112,6 +112,7 @@ def test_forward_gives_the_best_linear_estimate(run, estimator):
 
 
 def test_plot(run):
+    pytest.importorskip("matplotlib")
     run("fit problem.yaml --rank 3 --method pca-y -o p.npz --plot loss.svg")
     loss = op.Projection.load("p.npz").information_loss
     assert f"saved: rank 3, loss {loss:.2g}" in Path("loss.svg").read_text()
@@ -138,6 +139,8 @@ def test_plot(run):
     ],
 )
 def test_error_is_one_message_and_changes_nothing(run, command, complaint):
+    if "--plot" in command:
+        pytest.importorskip("matplotlib")
     Path("bare.yaml").write_text("design: design.csv\nprior: {std: 1}\nnoise: {std: 1}")
     Path("model.py").write_text("def decay(x):\n    return x[7]")
     before = snapshot()
@@ -148,6 +151,8 @@ def test_error_is_one_message_and_changes_nothing(run, command, complaint):
 
 
 def test_full_disk_leaves_no_plot_behind(run, monkeypatch):
+    pytest.importorskip("matplotlib")
+
     def fail(self, path):
         raise OSError(28, "No space left on device", path)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import obsproj
+from obsproj.distributions.covariance.base import Covariance
 
 PACKAGE = Path(obsproj.__file__).parent
 
@@ -18,17 +19,23 @@ def is_ours(value):
     return getattr(value, "__module__", "").startswith("obsproj.")
 
 
+def in_the_api_reference():
+    """The names of `obsproj.__all__`, and by their full paths the classes of results."""
+    page = (Path(__file__).parents[2] / "docs/api.md").read_text(encoding="utf-8")
+    paths = re.findall(r"^\.\. auto\w+:: ([\w.]+)", page, re.MULTILINE)
+    entries = [path.rpartition(".") for path in paths]
+    return {name: getattr(import_module(module or "obsproj"), name) for module, _, name in entries}
+
+
 def public_names():
-    """`obsproj.__all__`, the classes that its functions return, and the members of all classes."""
-    names = {name: getattr(obsproj, name) for name in obsproj.__all__}
-    for function in filter(inspect.isfunction, list(names.values())):
-        result = inspect.signature(function).return_annotation
-        result = function.__globals__.get(result) if isinstance(result, str) else result
-        if inspect.isclass(result) and is_ours(result):
-            names[result.__name__] = result
+    """The public functions and classes, and the methods and properties of those classes."""
+    names = {name: getattr(obsproj, name) for name in obsproj.__all__} | in_the_api_reference()
     for name, value in list(names.items()):
         ancestors = filter(is_ours, value.__mro__) if inspect.isclass(value) else []
         members = {key for ancestor in ancestors for key in vars(ancestor) if key[0] != "_"}
+        # A user builds a covariance and passes it on. How the library then uses it is internal.
+        if inspect.isclass(value) and issubclass(value, Covariance):
+            members -= set(dir(Covariance))
         for key in sorted(members):
             member = getattr(value, key)
             is_method = inspect.isroutine(member) and is_ours(member)
@@ -80,10 +87,12 @@ def test_a_public_name_is_documented(name):
     assert gaps_in_docstring(PUBLIC[name]) == []
 
 
-def test_the_api_reference_lists_every_public_name():
-    page = (Path(__file__).parents[2] / "docs/api.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\.\. auto\w+:: (?:\w+\.)*(\w+)", page, re.MULTILINE)
-    assert sorted(listed) == sorted(name for name in PUBLIC if "." not in name)
+def test_the_api_reference_lists_every_public_name_and_result():
+    listed = in_the_api_reference()
+    assert set(obsproj.__all__) - listed.keys() == set()
+    functions = filter(inspect.isfunction, PUBLIC.values())
+    results = {inspect.signature(function).return_annotation for function in functions}
+    assert {result for result in results if is_ours(result)} - set(listed.values()) == set()
 
 
 def test_gaps_are_found():

@@ -48,6 +48,15 @@ class Fit:
     projection : Projection
         The combinations of the observations that the surrogate used. They suit this measurement
         only, and their ``posterior`` is that of the model linearised at the highest mode.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import obsproj as op
+    >>> times = np.linspace(0, 1, 50)
+    >>> fit = op.infer(lambda x: x[0] * times, op.Gaussian([0], 4), op.Gaussian(0, 0.01), 2 * times)
+    >>> fit.converged, fit.mean.round(1)
+    (True, array([2.]))
     """
 
     samples: Array
