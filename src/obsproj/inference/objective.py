@@ -61,7 +61,8 @@ class Posteriors:
     def hessians(self, points: Array, which: Indices, precise: bool) -> Array:
         model, root = self._white.model, self._white.root
         at = self._white.points(points)
-        curvatures = np.array(list(map(model.curvature, at, self._weights[which])))
+        pairs = zip(at, self._weights[which], strict=True)
+        curvatures = np.array([model.curvature(x, weights) for x, weights in pairs])
         if not precise:  # at the edge of the model's domain, the rest can still steer
             curvatures[~np.isfinite(curvatures).all(axis=(1, 2))] = 0
         distinct = which[:1] if _all_alike(points) else which

@@ -92,7 +92,7 @@ def _quick_search(slope_at: Callable[[float], Array]) -> Slope:
 def _careful_search(slope_at: Callable[[float], Array]) -> Slope:
     """Steps from the whole direction down, each held against both of its neighbours."""
     best = _FLAT
-    longer, slope = map(slope_at, _CAREFUL_FRACTIONS[:2])
+    longer, slope = slope_at(_CAREFUL_FRACTIONS[0]), slope_at(_CAREFUL_FRACTIONS[1])
     for fraction, next_fraction in pairwise(_CAREFUL_FRACTIONS[1:]):
         shorter = slope_at(next_fraction)
         error = max(_relative_error(slope, longer), _relative_error(slope, shorter))
