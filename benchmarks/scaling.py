@@ -74,7 +74,7 @@ def _growth(design, name, form, baseline, power):
     tenth = design[: len(design) // 10]
     (covariance, solve), (small_covariance, _) = form(len(design)), form(len(tenth))
     small = measure(lambda: mi(tenth, small_covariance), 2)
-    ours, plain = compare(lambda: mi(design, covariance), by_hand, repeats=1)
+    ours, plain = compare(lambda: mi(design, covariance), by_hand, repeats=2)
     check = agree("subspaces", subspace_angles(ours.result[::97], plain.result[::97]).max(), 1e-8)
     check += (
         f"; {ours.seconds / small.seconds:.0f} times the time and "
@@ -106,7 +106,7 @@ def streaming():
             pull += (y / std) @ white
         return np.linalg.solve(precision, pull)
 
-    ours, plain = compare(accumulate, by_hand, repeats=1)
+    ours, plain = compare(accumulate, by_hand, repeats=2)
     check = agree("posterior means", np.abs(ours.result - plain.result).max(), 1e-9)
     work = "streaming, n = 10⁷, q = 30"
     return [row(work, ours, plain.seconds, check, baseline="the normal equations")]
