@@ -1,7 +1,8 @@
 """Many parameters: beside the dual formula, and beside iterative_ensemble_smoother.
 
 Run with ``python -m benchmarks.many_parameters [name ...]``. Our times include building the
-Gaussians and the moments. They are CPU times, so use one BLAS thread.
+Gaussians and the moments. They are CPU times, so use one BLAS thread. The comparison called
+``ensemble`` needs ``pip install iterative-ensemble-smoother``.
 """
 
 import sys

@@ -224,3 +224,18 @@ def test_a_wide_design_that_says_nothing_leaves_the_prior():
     moments = op.Moments.linear(sparse.csr_array((100, 1000)), op.Gaussian(1, 4))
     result = op.posterior(moments, op.Gaussian(0, 1), np.ones(100))
     assert_allclose([result.mean, result.std], np.outer([1, 2], np.ones(1000)))
+
+
+def test_a_large_design_is_saved_reduced(tmp_path):
+    rng = np.random.default_rng(0)
+    design, y = rng.standard_normal((60, 40_000)), rng.standard_normal(60)
+    noise = op.Gaussian(0, np.append(np.inf, np.ones(59)))
+    op.project(op.Moments.linear(design, op.Gaussian(0, 1)), noise, target=[5]).save(tmp_path / "p")
+    assert (tmp_path / "p").stat().st_size < design.nbytes / 5
+    loaded, used = op.Projection.load(tmp_path / "p"), design[1:]
+    weights = np.linalg.solve(used @ used.T + np.eye(59), used[:, 5])
+    result = loaded.posterior(y)
+    assert result.mean[5] == pytest.approx(weights @ y[1:])
+    assert result.std[5] ** 2 == pytest.approx(1 - weights @ used[:, 5], rel=1e-12)
+    with pytest.raises(ValueError, match="does not hold the full model"):
+        loaded.posterior(np.append(y[:-1], np.nan))
