@@ -163,6 +163,12 @@ CASES = {
         absorption, [stats.lognorm(1, scale=1.5), POSITIVE, POSITIVE], [2.5, 0.5, 0.6], 0.06
     ),
     "thin ridge": case(lambda a, b: a * b * TIMES, [stats.lognorm(0.5)] * 2, [1, 1], 0.005),
+    "thin bend": case(
+        lambda a, b, c: (a * b + c**2) * TIMES,
+        [between(0.2, 3), between(0, 2), NORMAL],
+        [1, 1, 0.5],
+        0.02,
+    ),
     "funnel": case(decay, [between(0, 1), stats.loguniform(0.01, 100)], [0.03, 1], 0.1),
     "cliff": case(cliff, [POSITIVE] * 2, [2, 0.7], 0.1),
     "wrong model": case(decay, [POSITIVE] * 2, [2, 0.7], 0.02, unmodelled=0.5 * np.cos(2 * TIMES)),

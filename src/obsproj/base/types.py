@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 FilePath = str | os.PathLike[str]
 # Nested dictionaries of arrays, numbers and text: what an archive holds.
 Tree = dict[str, Any]

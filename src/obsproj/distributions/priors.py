@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr
 
 from obsproj.base.labels import Labels, as_labels
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Mask
 from obsproj.distributions.gaussian import Gaussian, as_prior, root_of
 
 # Quantiles are tabulated, since SciPy finds some of them by a slow search.
@@ -27,7 +27,7 @@ class Prior(Protocol):
     size: int
     names: Labels | None
     gaussian: Gaussian
-    is_positive: Any
+    is_positive: Mask
     coordinates: list[str]
 
     def from_white(self, white: Array) -> Array:

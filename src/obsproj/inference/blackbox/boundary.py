@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Mask
 
 # True at each row of white parameters where the model is expected to fail.
-Boundary = Callable[[Array], Any]
+Boundary = Callable[[Array], Mask]
 
 _FOLDS = 5
 _MOST_RUNS = 600
 
 
-def learn_boundary(white: Array, excluded: Any, near: Any) -> Boundary | None:
+def learn_boundary(white: Array, excluded: Mask, near: Mask) -> Boundary | None:
     """None if the failures are too few to learn from, or fall at random among the good runs.
 
     `near` marks the runs in or around the posterior, the only place where the boundary matters.

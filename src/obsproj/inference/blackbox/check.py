@@ -16,6 +16,8 @@ from obsproj.inference.blackbox.surrogate import (
 
 _LEAST_CHECKS = 20
 _LEAST_CHECKS_AMONG_FAILURES = 150
+_CHECKS_BEYOND_BOUNDARY = 20
+_NUDGE = 0.2  # of the difference between two draws
 _HOPELESS = -200.0  # nats below the prediction, at which a run counts as failed
 
 
@@ -27,11 +29,27 @@ class Check:
     surrogate: Surrogate
     at_draws: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     in_doubt: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    wrongly_cut: float = 0.0
 
     def run(self, at_draws: Array, in_doubt: Array) -> None:
         done = self.runs.run(np.vstack([at_draws, in_doubt]))
         self.at_draws = np.append(self.at_draws, done[: len(at_draws)])
         self.in_doubt = np.append(self.in_doubt, done[len(at_draws) :])
+
+    def run_beyond_boundary(self, white: Array) -> None:
+        """Measure the share of the posterior that is cut off where the model in fact runs.
+
+        `white` are draws in random order. No draw lies there, so they are nudged across.
+        """
+        if self.surrogate.boundary is None:
+            return
+        nudged = white + _NUDGE * (np.roll(white, 1, axis=0) - np.roll(white, 2, axis=0))
+        has_crossed = self.surrogate.boundary(nudged)
+        done = self.runs.run(nudged[has_crossed][:_CHECKS_BEYOND_BOUNDARY])
+        if len(done):
+            expected = self.surrogate.unbounded_log_likelihood(self.runs.white[done])
+            has_run = self.runs.log_likelihoods[done] - expected > _HOPELESS
+            self.wrongly_cut = float(has_crossed.mean() * has_run.mean())
 
     @property
     def error(self) -> float:
@@ -69,6 +87,8 @@ class Check:
             return f"the log-likelihood's error on fresh runs is {self.error:.2g} nat"
         if self._shift_from_failures(draws) > 0.7 * tol:
             return f"the model fails at {self.failed_share:.0%} of the draws"
+        if self.wrongly_cut > 0.2 * tol:
+            return "the edge of the region where the model fails is still uncertain"
         if (worst := self._worst_in_tails()) > 10 * tol:
             return f"the log-likelihood's error in the tails is up to {worst:.2g} nat"
         if (moved := self._move_on_refitting(draws)) > 0.25 * tol:

@@ -59,7 +59,7 @@ class Kriging:
         self._weights = self._whiten(self._detrended, trans="T")
 
     def mean(self, points: Array) -> Array:
-        """The outputs at each of a few rows."""
+        """The outputs at each row."""
         return self._mean(points, self.kernel.correlation(points, self._inputs))
 
     def predict(self, points: Array) -> tuple[Array, Array]:

@@ -51,7 +51,7 @@ def local_projection(runs: Runs, mode: Mode, outcome: Outcome) -> Projection:
     mean[observed.kept] = observed.data + runs.lift(runs.residuals[mode.run] + turns[:, 0] @ slopes)
 
     noise = observed.noise if len(observed.kept) == size else observed.full_noise
-    moments = Moments(prior, mean, factor)
+    moments = Moments(prior, mean, factor, observation_names=observed.names)
     problem = Problem(moments, noise, decompose(moments, noise.cov, 1), np.random.default_rng(0))
     reason = outcome.objection or "the draws passed the check on fresh runs"
     return assemble(problem, Basis(basis, outcome.objection is None, reason), "inferred")

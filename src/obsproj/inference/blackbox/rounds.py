@@ -26,7 +26,7 @@ _GROWTH = 0.3  # of the runs near the posterior, per round
 _FINAL_CHECKS_AT_DRAWS, _FINAL_CHECKS_IN_TAILS = 10, 3
 _MOST_RUNS_FOR_QUICK_REFITS = 400
 _MOST_SAMPLER_ATTEMPTS = 3
-_STARTS_ON_THE_SURROGATE = 24
+_STARTS_ON_THE_SURROGATE = 48
 
 
 @dataclass(frozen=True)
@@ -146,6 +146,7 @@ class Rounds:
         count = max(check.missing_checks(), _FINAL_CHECKS_AT_DRAWS)
         is_complete = runs.left >= count + _FINAL_CHECKS_IN_TAILS
         check.run(white[:count], self._doubtful(check, draws, _FINAL_CHECKS_IN_TAILS))
+        check.run_beyond_boundary(white[:2000])
         check.run(white[count : count + check.missing_checks()], white[:0])  # if any failed
 
         objection = check.objection(draws, self._tol) if len(check.at_draws) > 1 else None

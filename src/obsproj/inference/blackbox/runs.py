@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.base.types import Array, Indices
+from obsproj.base.types import Array, Indices, Mask
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.distributions.priors import Prior
 from obsproj.inference.blackbox.observed import Observed
@@ -92,7 +92,7 @@ class Runs:
         return -0.5 * np.where(self.failed, np.inf, squares)
 
     @property
-    def failed(self) -> Any:
+    def failed(self) -> Mask:
         if self.residuals.shape[1] == 0:
             return np.ones(len(self), dtype=bool)
         return np.isnan(self.residuals[:, 0])

@@ -3,7 +3,8 @@
 Every draw is independent, so the evidence and the weights of separate modes come with them. The
 proposal is fitted to a flattened posterior, so that it reaches into the tails. Weights cannot show
 a tail that the proposal never visits, so Metropolis walkers set out from the draws, and the
-proposal is refitted to their trail until they no longer get out of its reach.
+proposal is refitted to their trail until they no longer get out of its reach. Walkers are slow on
+a thin ridge, so scouts go ahead: each solves the problem with its data and prior randomly shifted.
 """
 
 from dataclasses import dataclass
@@ -15,10 +16,12 @@ from scipy.special import logsumexp, softmax
 from obsproj.base.types import Array, Indices
 from obsproj.inference.blackbox.descent import Mode
 from obsproj.inference.blackbox.mixture import Mixture, effective_count, fit_mixture
+from obsproj.inference.blackbox.slides import slide
 from obsproj.inference.blackbox.surrogate import Surrogate
 
 _BATCH = 4000
 _WALKERS, _STEPS, _STEPS_PER_RECORD = 1000, 30, 5
+_SCOUT_SLOPES = 1500  # scouts times parameters
 _MOST_COMPONENTS = 100
 _MOST_DRAWS = 300_000
 _SHARE_OF_SEEDS = 0.1
@@ -82,14 +85,19 @@ class Sampler:
 
     def aim_at(self, surrogate: Surrogate, modes: list[Mode]) -> None:
         self._surrogate, self._seeds = surrogate, gaussian_mixture(modes, self.power**-0.5)
+        if surrogate.boundary is not None and np.isinf(self._draw(_BATCH).log_likelihood).all():
+            surrogate.boundary = None  # it cannot be right: the modes are runs that succeeded
 
     def adapt(self, most_refits: int) -> WeightedDraws:
         """Refit the proposal until it covers the posterior, and draw from it."""
         draws = self._draw(_BATCH)
         self.is_settled = self._walkers > 5 * _BATCH  # too many parameters to learn a covariance
-        for _ in range(0 if self.is_settled else most_refits):
+        if self.is_settled:
+            return draws
+        scouts = self._scout(draws)
+        for _ in range(most_refits):
             efficiency = effective_count(draws.weights(self.power)) / _BATCH
-            trail, escaped = self._walk(draws)
+            trail, escaped = self._walk(draws, scouts)
             is_at_limit = self._components == _MOST_COMPONENTS
             self.is_settled = escaped < 0.005 and efficiency > (0.03 if is_at_limit else 0.25)
             if self.is_settled and self._fitted is not None:
@@ -124,7 +132,14 @@ class Sampler:
     def _log_target(self, white: Array) -> Array:
         return self.power * (log_prior(white) + self._surrogate.log_likelihood(white))
 
-    def _walk(self, draws: WeightedDraws) -> tuple[Array, float]:
+    def _scout(self, draws: WeightedDraws) -> Array:
+        rng, surrogate = self._rng, self._surrogate
+        starts = draws.white[draws.resample(_SCOUT_SLOPES // draws.white.shape[1], rng, self.power)]
+        aims = rng.standard_normal((len(starts), len(surrogate.basis))) / np.sqrt(self.power)
+        centres = rng.standard_normal(starts.shape) / np.sqrt(self.power)
+        return slide(surrogate.outputs, starts, aims, centres)[0]
+
+    def _walk(self, draws: WeightedDraws, scouts: Array) -> tuple[Array, float]:
         """The walkers' trail, and the share of them that got out of the proposal's reach."""
         rng, proposal = self._rng, self.proposal
         log_ratios = self.power * draws.log_posterior - draws.log_proposal
@@ -133,6 +148,13 @@ class Sampler:
         chosen = systematic(softmax(np.minimum(log_ratios, ceiling)), self._walkers, rng)
         white, heights = draws.white[chosen], self.power * draws.log_posterior[chosen]
         too_dense = logsumexp(log_ratios) + np.log(_UNDERCOVERED / _BATCH)
+        undercovered_before = np.mean(log_ratios[chosen] > too_dense)
+
+        # Some walkers set out from the scouts that are out of reach.
+        scout_heights = self._log_target(scouts)
+        lost = np.flatnonzero(scout_heights - proposal.log_density(scouts) > too_dense + 1)
+        followed = np.resize(lost, min(4 * len(lost), len(white) // 2))
+        white[: len(followed)], heights[: len(followed)] = scouts[followed], scout_heights[followed]
 
         trail, size = [], white.shape[1]
         for step in range(_STEPS):
@@ -148,7 +170,7 @@ class Sampler:
             if (step + 1) % _STEPS_PER_RECORD == 0:
                 trail.append(white.copy())
         undercovered = np.mean(heights - proposal.log_density(white) > too_dense)
-        return np.vstack(trail), float(undercovered - np.mean(log_ratios[chosen] > too_dense))
+        return np.vstack(trail), float(undercovered - undercovered_before)
 
 
 def log_prior(white: Array) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from obsproj.base.types import Array, Indices
+from obsproj.base.types import Array, Indices, Mask
 from obsproj.distributions.covariance.diagonal import Diagonal
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.distributions.priors import Prior
@@ -20,6 +20,7 @@ from obsproj.moments.moments import Moments
 from obsproj.moments.spectrum import decompose
 
 _FAR = 30.0  # posterior deviations beyond its edge, past which a run is left out
+_ABSURD = 1e5  # times the expected error
 _MOST_RUNS = 1200
 _MOST_RUNS_TO_TUNE = 250
 _DISCARDED_NATS = 0.002
@@ -51,18 +52,25 @@ class Inputs:
 class Surrogate:
     """`basis` holds the r directions that it keeps, as rows in the coordinates of `runs`.
 
-    `held_out_error` is the error of the log-likelihood when each run is left out in turn.
+    `held_out_error` is the error of the log-likelihood when each run is left out in turn. Far
+    runs are left out, unless they refute an earlier surrogate that expected them to be near.
     """
 
     _inputs: Inputs
 
     def __init__(self, runs: Runs, previous: "Surrogate | None" = None, tune: bool = True) -> None:
         distances = distances_from_posterior(runs)
-        used = _training_runs(distances, runs.prior.size)
+        self._refuting = np.empty(0, dtype=np.intp)
+        if previous is not None:
+            expected_near, is_cliff = previous._expectations(runs)
+            is_refuting = expected_near & (distances > _FAR) & ~is_cliff
+            self._refuting = np.union1d(previous._refuting, np.flatnonzero(is_refuting))
+        used = np.union1d(_training_runs(distances, runs.prior.size), self._refuting)
         self._white, distances = runs.white[used], distances[used]
         self._relevance = 1 / (1 + distances**2) ** 2
         # Far from the posterior the outputs may be rough guesses without changing it.
         self._tolerances = 0.5 * distances**2 / (distances + 15)
+        self._tolerances[np.isin(used, self._refuting)] /= 10
         self.basis, self._outputs = _project(runs.residuals[used], self._relevance)
         discarded = runs.log_likelihoods[used] + 0.5 * np.square(self._outputs).sum(axis=1)
         self._offset = float(np.average(discarded, weights=self._relevance))
@@ -78,7 +86,8 @@ class Surrogate:
         self.held_out_error, self._inputs, self._kriging, self._error_shape = min(
             fits, key=lambda fit: fit[0]
         )
-        self.boundary: Boundary | None = self._boundary(runs)
+        expected_near, is_cliff = self._expectations(runs)
+        self.boundary: Boundary | None = learn_boundary(runs.white, is_cliff, expected_near)
 
     @property
     def kernel(self) -> Kernel:
@@ -121,12 +130,17 @@ class Surrogate:
         shape = (self._relevance * units.T) @ units / self._relevance.sum()
         return float(typical), inputs, kriging, shape
 
-    def _boundary(self, runs: Runs) -> Boundary | None:
-        """A run over a cliff, very poor where a good fit was expected, counts as failed."""
+    def _expectations(self, runs: Runs) -> tuple[Mask, Mask]:
+        """The runs expected near the posterior, and those that failed or went over a cliff.
+
+        Some models flag a failure with an absurd output, which no smooth error could explain.
+        """
         expected_costs = 0.5 * np.square(runs.white).sum(axis=1)
         expected_costs -= self.unbounded_log_likelihood(runs.white)
-        near = expected_costs < runs.costs.min() + 3 * edge_of_posterior(runs.prior.size)
-        return learn_boundary(runs.white, distances_from_posterior(runs) > _FAR, near)
+        expected_near = expected_costs < runs.costs.min() + 3 * edge_of_posterior(runs.prior.size)
+        deviations = self._kriging.predict(self._inputs(runs.white))[1]
+        absurd = np.maximum(_FAR, _ABSURD * (deviations + self.kernel.roughness))
+        return expected_near, distances_from_posterior(runs) > absurd
 
 
 def edge_of_posterior(size: int) -> float:

@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from obsproj.base.types import Array
 from obsproj.inference.blackbox.mixture import Mixture
 from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.sampler import log_prior
+from obsproj.inference.blackbox.slides import slide
 from obsproj.inference.blackbox.surrogate import Surrogate, edge_of_posterior
 
-_DIFFERENCE = 1e-4
 _CLOSE = 3.0  # noise deviations between a run and its prediction
 _LARGEST_LOG_WEIGHT = 2.0
 _SAME_PLACE = 0.05  # prior deviations
@@ -40,36 +39,26 @@ class Territory:
             return False
         if runs.costs[run] < runs.costs.min() + 1 and not self.contains(run):
             return False
-        end = self._descend(runs.white[run])
-        return end is not None and self._is_sampled(end)
+        ends = self._high_ends(runs.white[[run]])
+        return len(ends) > 0 and self._is_sampled(ends[0])
 
     def unvisited_modes(self, starts: Array) -> Array:
         """High modes of the surrogate that the sampler did not reach: places to run the model."""
         found: list[Array] = []
-        for end in map(self._descend, starts):
-            if end is None or self._is_sampled(end):
-                continue
-            if all(np.linalg.norm(end - other) > _SAME_PLACE for other in found):
+        for end in self._high_ends(starts):
+            is_new = all(np.linalg.norm(end - other) > _SAME_PLACE for other in found)
+            if is_new and not self._is_sampled(end):
                 found.append(end)
         return np.reshape(found, (-1, starts.shape[1]))
 
-    def _descend(self, start: Array) -> Array | None:
-        """Where a descent on the surrogate ends, if that is as high as the posterior."""
-        least = self.runs.costs.min()
-        tolerance = 0.02 / (1 + least)  # relative, so 0.02 nat
-        end = least_squares(self._residuals, start, self._slopes, ftol=tolerance, max_nfev=30)
-        return end.x if end.cost < least + edge_of_posterior(len(start)) else None
+    def _high_ends(self, starts: Array) -> Array:
+        """Where descents on the surrogate end, if that is as high as the posterior."""
+        aims = np.zeros((len(starts), len(self.surrogate.basis)))
+        ends, costs = slide(self.surrogate.outputs, starts, aims, np.zeros_like(starts))
+        return ends[costs < self.runs.costs.min() + edge_of_posterior(starts.shape[1])]
 
     def _is_sampled(self, white: Array) -> bool:
         """Judged by the interpolation alone, which the sampler distrusts far from the runs."""
         log_likelihood = -0.5 * np.square(self.surrogate.outputs(white[None])).sum(axis=1)
         log_posterior = log_prior(white[None]) + log_likelihood - self.log_evidence
         return (log_posterior - self.proposal.log_density(white[None]))[0] < _LARGEST_LOG_WEIGHT
-
-    def _residuals(self, white: Array) -> Array:
-        return np.append(self.surrogate.outputs(white[None])[0], white)
-
-    def _slopes(self, white: Array) -> Array:
-        shifts = _DIFFERENCE * np.eye(len(white))
-        ahead, behind = np.split(self.surrogate.outputs(white + np.vstack([shifts, -shifts])), 2)
-        return np.vstack([(ahead - behind).T / (2 * _DIFFERENCE), np.eye(len(white))])

@@ -1,0 +1,265 @@
+"""`infer` against closed forms and grids."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import logsumexp, softmax
+
+import obsproj as op
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+TIMES = np.linspace(0, 4, 40)
+STD = 0.1
+NOISE = op.Gaussian(0, STD**2)
+POSITIVE = [stats.lognorm(1), stats.lognorm(1)]
+
+
+def decay(x):
+    return x[0] * np.exp(-x[1] * TIMES)
+
+
+def measure(model, truth, std=STD):
+    return model(np.array(truth)) + std * np.random.default_rng(0).standard_normal(len(TIMES))
+
+
+def on_grid(model, priors, y, box, std=STD, nodes=300):
+    """The mean, the widths and the log evidence of two parameters, by the midpoint rule."""
+    axes = [low + (high - low) * (np.arange(nodes) + 0.5) / nodes for low, high in box]
+    points = np.stack(np.meshgrid(*axes)).reshape(2, -1)
+    logs = stats.norm(y, std).logpdf(model(points[..., None])).sum(axis=1)
+    logs = np.nan_to_num(logs, nan=-np.inf)
+    logs += sum(prior.logpdf(values) for prior, values in zip(priors, points, strict=True))
+    weights, cell = softmax(logs), np.prod(np.ptp(box, axis=1) / nodes)
+    mean = points @ weights
+    return mean, np.sqrt((points.T - mean).T ** 2 @ weights), logsumexp(logs) + np.log(cell)
+
+
+def assert_right(fit, mean, std, log_evidence):
+    assert fit.converged
+    assert np.abs((fit.mean - mean) / std).max() < 0.1
+    assert fit.std == pytest.approx(std, rel=0.1)
+    assert fit.log_evidence == pytest.approx(log_evidence, abs=0.3)
+
+
+def test_a_linear_model_has_the_textbook_posterior_evidence_and_misfit():
+    rng = np.random.default_rng(1)
+    design, index = rng.standard_normal((40, 5)), np.arange(40)
+    noise_cov, prior_cov = 0.01 * 0.6 ** abs(index[:, None] - index), np.eye(5) + 0.5
+    prior, noise = op.Gaussian(np.ones(5), prior_cov), op.Gaussian(0.3, noise_cov)
+    y = design @ prior.sample(1, rng)[0] + noise.sample(1, rng)[0]
+
+    fit = op.infer(lambda x: design @ x, prior, noise, y)
+
+    total, expected = design @ prior_cov @ design.T + noise_cov, design @ prior.mean + 0.3
+    gain = np.linalg.solve(total, design @ prior_cov).T
+    mean, cov = prior.mean + gain @ (y - expected), prior_cov - gain @ design @ prior_cov
+    evidence = stats.multivariate_normal(expected, total).logpdf(y)
+    assert_right(fit, mean, np.sqrt(cov.diagonal()), evidence)
+    assert fit.cov == pytest.approx(cov, abs=0.05 * cov.max())
+    assert fit.error < 1e-6
+    assert len(np.unique(fit.samples, axis=0)) >= 4000
+
+    residual = y - 0.3 - design @ mean
+    assert fit.chi_squared == pytest.approx(residual @ np.linalg.solve(noise_cov, residual), abs=1)
+    assert fit.p_value == pytest.approx(stats.chi2(35).sf(fit.chi_squared))
+    assert fit.best_output == pytest.approx(design @ fit.best_point)
+
+    basis = fit.projection.basis
+    assert basis.shape == (40, 6)
+    assert basis.T @ noise_cov @ basis == pytest.approx(np.eye(6), abs=1e-8)
+    assert fit.projection.posterior(y).mean == pytest.approx(mean)
+
+
+SHAPES = {
+    "nearly Gaussian": (decay, POSITIVE, [2, 0.7], [(1.6, 2.4), (0.5, 0.9)]),
+    "at a bound": (decay, [stats.uniform(0, 2), stats.expon()], [2, 0.01], [(1.8, 2), (0, 0.04)]),
+    "curved ridge": (
+        lambda x: x[0] * (1 - np.exp(-x[1] * TIMES)),
+        [stats.uniform(0, 10), stats.uniform(0, 2)],
+        [3, 0.1],
+        [(0, 10), (0, 0.5)],
+    ),
+    "ring": (
+        lambda x: 0.2 * (x[0] ** 2 + x[1] ** 2) * TIMES,
+        [stats.norm(0.3, 1), stats.norm()],
+        [1, 0.5],
+        [(-2, 2), (-2, 2)],
+    ),
+    "many poor minima": (
+        lambda x: x[0] * np.sin(x[1] * TIMES),
+        [stats.uniform(0, 3), stats.uniform(0.5, 12)],
+        [1, 9.3],
+        [(0.8, 1.2), (9.2, 9.4)],
+    ),
+    "rounded input": (lambda x: decay(x.round(3)), POSITIVE, [2, 0.7], [(1.6, 2.4), (0.5, 0.9)]),
+}
+
+
+@pytest.mark.parametrize(("model", "priors", "truth", "box"), SHAPES.values(), ids=SHAPES)
+def test_a_nonlinear_posterior_matches_a_grid(model, priors, truth, box):
+    y, points = measure(model, truth), []
+    fit = op.infer(lambda x: points.append(x) or model(x), priors, NOISE, y)
+    assert_right(fit, *on_grid(model, priors, y, box))
+    assert fit.runs == len(points) < 800
+    for prior, values in zip(priors, np.transpose(points), strict=True):
+        assert prior.support()[0] < values.min() and values.max() < prior.support()[1]
+
+
+def test_separate_modes_are_found_and_weighted():
+    def model(x):
+        return x[0] ** 2 * TIMES + x[1]
+
+    priors, y = [stats.norm(0.3, 1), stats.norm()], measure(model, [1, 0.5])
+    fit = op.infer(model, priors, NOISE, y)
+    assert_right(fit, *on_grid(model, priors, y, [(-1.1, 1.1), (0.3, 0.7)], nodes=500))
+    heavier = 1 / (1 + np.exp(-0.6))  # the prior's ratio at 1 and at -1
+    assert fit.modes == pytest.approx([heavier, 1 - heavier], abs=0.03)
+
+
+def test_a_failing_region_has_no_likelihood_and_is_reported():
+    def model(x):
+        return np.where(x[1] + 0.2 * x[0] > 1.11, np.nan, decay(x))
+
+    y = measure(decay, [2, 0.7])
+    with pytest.warns(UserWarning, match="failed in .* inside the posterior"):
+        fit = op.infer(model, POSITIVE, NOISE, y)
+    assert_right(fit, *on_grid(model, POSITIVE, y, [(1.6, 2.4), (0.5, 0.9)]))
+    assert fit.failed_runs > 0
+
+
+def test_failures_far_from_the_posterior_are_counted_without_a_warning():
+    def model(x):
+        if x[0] < 1.2:  # the prior's median too
+            raise RuntimeError("no solution")
+        return decay(x)
+
+    y = measure(decay, [2, 0.7])
+    fit = op.infer(model, POSITIVE, NOISE, y)
+    assert_right(fit, *on_grid(decay, POSITIVE, y, [(1.6, 2.4), (0.5, 0.9)]))
+    assert fit.failed_runs > 0
+
+
+def test_the_models_own_error_is_shown_if_every_run_fails():
+    with pytest.raises(ValueError, match="KeyError.*depth") as caught:
+        op.infer(lambda x: {}["depth"], POSITIVE, NOISE, TIMES)
+    assert isinstance(caught.value.__cause__, KeyError)
+
+
+@pytest.mark.parametrize("max_runs", [4, 12, 30, 45])
+def test_out_of_runs_it_returns_what_it_has_and_says_so(max_runs):
+    with pytest.warns(UserWarning) as caught:
+        fit = op.infer(decay, POSITIVE, NOISE, measure(decay, [2, 0.7]), max_runs=max_runs)
+    assert "did not converge" in str(caught[0].message) and "max_runs" in str(caught[0].message)
+    assert not fit.converged and "NOT CONVERGED" in repr(fit)
+    assert fit.runs <= max_runs and np.isfinite(fit.samples).all()
+
+
+def test_a_random_model_does_not_converge_and_its_error_is_measured():
+    rng, y = np.random.default_rng(2), measure(decay, [2, 0.7])
+    with pytest.warns(UserWarning, match="rough or random"):
+        fit = op.infer(
+            lambda x: decay(x) + 0.01 * rng.standard_normal(40), POSITIVE, NOISE, y, max_runs=150
+        )
+    assert not fit.converged
+    # The scatter of residual · jitter, in noise deviations.
+    assert fit.error == pytest.approx(0.1 * np.sqrt(fit.chi_squared), rel=0.5)
+
+
+def test_a_wrong_model_is_told_by_all_the_observations():
+    y = measure(decay, [2, 0.7]) + 0.3 * (-1) ** np.arange(40)
+    with pytest.warns(UserWarning, match="does not fit"):
+        fit = op.infer(decay, POSITIVE, NOISE, y)
+    assert fit.chi_squared == pytest.approx(np.square((fit.best_output - y) / STD).sum())
+    assert fit.p_value < 1e-20
+
+
+def test_missing_and_weightless_observations_are_left_out():
+    y = measure(decay, [2, 0.7])
+    rest = op.infer(lambda x: decay(x)[2:], POSITIVE, NOISE, y[2:])
+    y[:2] = np.nan, 1e6
+    noise = op.Gaussian(0, np.where(np.arange(40) == 1, np.inf, STD**2))
+    with pytest.warns(UserWarning, match="missing"):
+        fit = op.infer(decay, POSITIVE, noise, y)
+    assert_right(fit, rest.mean, rest.std, rest.log_evidence)
+    assert not fit.projection.basis[:2].any()
+
+
+def test_labels_are_aligned_and_names_kept():
+    pd = pytest.importorskip("pandas")
+    labels, y = [f"t{index}" for index in range(40)], measure(decay, [2, 0.7])
+    variances = np.linspace(0.01, 0.03, 40)
+    plain = op.infer(decay, POSITIVE, op.Gaussian(0, variances), y)
+    fit = op.infer(
+        lambda x: pd.Series(decay(x), labels),
+        dict(zip(["height", "rate"], POSITIVE, strict=True)),
+        op.Gaussian(0, pd.Series(variances, labels)[::-1]),
+        pd.Series(y, labels).sort_index(),
+    )
+    assert np.array_equal(fit.samples, plain.samples)
+    assert fit.names == fit.projection.parameter_names == ("height", "rate")
+    assert fit.projection.observation_names == tuple(labels)
+    assert "height" in repr(fit)
+
+
+def test_a_store_resumes_without_a_run_and_an_executor_changes_nothing(tmp_path):
+    from concurrent.futures import ThreadPoolExecutor
+
+    y = measure(decay, [2, 0.7])
+    plain = op.infer(decay, POSITIVE, NOISE, y)
+    with ThreadPoolExecutor(3) as executor:
+        first = op.infer(decay, POSITIVE, NOISE, y, executor=executor, store=tmp_path / "runs")
+    again = op.infer(decay, POSITIVE, NOISE, y, store=tmp_path / "runs")
+    assert (first.runs, again.runs) == (plain.runs, 0)
+    assert np.array_equal(first.samples, plain.samples)
+    assert np.array_equal(again.samples, plain.samples)
+
+
+def test_noise_from_draws_gives_the_error_bars_of_the_linear_posterior():
+    rng = np.random.default_rng(3)
+    design = np.column_stack([np.ones(40), TIMES])
+    true_noise = op.Gaussian(0, 0.01 * 0.7 ** abs(np.arange(40)[:, None] - np.arange(40)))
+    prior, noise = op.Gaussian([0, 0], 1.0), op.Gaussian.from_samples(true_noise.sample(30, rng))
+    y = design @ [1, -1] + true_noise.sample(1, rng)[0]
+    fit = op.infer(lambda x: design @ x, prior, noise, y)
+    linear = op.posterior(op.Moments.linear(design, prior), noise, y)
+    assert_right(fit, linear.mean, linear.std, fit.log_evidence)
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"prior": [1.0, 2.0]}, "frozen distribution"),
+        ({"prior": "uniform"}, "list or dict"),
+        ({"prior": op.Gaussian(0, 1)}, "size is unknown"),
+        ({"prior": op.Gaussian(np.zeros(1001), 1)}, "at most 1000"),
+        ({"noise": 0.1}, "pass obsproj.Gaussian"),
+        ({"y": np.full(40, np.inf)}, "infinite"),
+        ({"tol": 0}, "tol is 0"),
+        ({"max_runs": 3}, "max_runs"),
+    ],
+)
+def test_bad_input_is_refused_before_the_model_runs(change, complaint):
+    calls = []
+    arguments = {"prior": POSITIVE, "noise": NOISE, "y": TIMES} | change
+    with pytest.raises(ValueError, match=complaint):
+        op.infer(calls.append, **arguments)
+    assert not calls
+
+
+def test_a_measurement_of_another_size_is_refused():
+    with pytest.raises(ValueError, match="model has 40 observations"):
+        op.infer(decay, POSITIVE, NOISE, TIMES[1:])
+
+
+@pytest.mark.parametrize(("evolving", "most_runs"), [(False, 250), (True, 800)])
+def test_pantheon_matches_its_grid(evolving, most_runs):
+    pytest.importorskip("skfem")
+    from benchmarks.black_boxes.published import PANTHEON, pantheon
+
+    if not PANTHEON.exists():
+        pytest.skip("the Pantheon data are absent")
+    case = pantheon(evolving)
+    fit = op.infer(*case.arguments)
+    assert fit.converged and fit.runs <= most_runs
+    assert case.reference().accepts(fit)
