@@ -84,6 +84,8 @@ def _regress(draws: Array, freedom: int, structure: Structure, floor: Array) -> 
     used = (columns >= 0) & (weights != 0)
     rows, columns = np.nonzero(used)[0], columns[used]
     starts = np.append(0, np.cumsum(used.sum(axis=1)))
+    # SciPy 1.14 solves only with 32-bit indices.
+    columns, starts = columns.astype(np.int32), starts.astype(np.int32)
     whitener = sparse.csr_array((weights[used] / units[columns], columns, starts), (size, size))
     errors = np.maximum(_spread(whitener @ draws), floor / units)
     # The first entries have fewer neighbours, and so errors of another size.
