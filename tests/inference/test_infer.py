@@ -1,5 +1,7 @@
 """`infer` against closed forms and grids."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -122,7 +124,7 @@ def test_a_failing_region_has_no_likelihood_and_is_reported():
         return np.where(x[1] + 0.2 * x[0] > 1.11, np.nan, decay(x))
 
     y = measure(decay, [2, 0.7])
-    with pytest.warns(UserWarning, match="failed in .* inside the posterior"):
+    with pytest.warns(UserWarning, match=r"failed in .* inside the posterior"):
         fit = op.infer(model, POSITIVE, NOISE, y)
     assert_right(fit, *on_grid(model, POSITIVE, y, [(1.6, 2.4), (0.5, 0.9)]))
     assert fit.failed_runs > 0
@@ -141,7 +143,7 @@ def test_failures_far_from_the_posterior_are_counted_without_a_warning():
 
 
 def test_the_models_own_error_is_shown_if_every_run_fails():
-    with pytest.raises(ValueError, match="KeyError.*depth") as caught:
+    with pytest.raises(ValueError, match=r"KeyError.*depth") as caught:
         op.infer(lambda x: {}["depth"], POSITIVE, NOISE, TIMES)
     assert isinstance(caught.value.__cause__, KeyError)
 
@@ -203,8 +205,6 @@ def test_labels_are_aligned_and_names_kept():
 
 
 def test_a_store_resumes_without_a_run_and_an_executor_changes_nothing(tmp_path):
-    from concurrent.futures import ThreadPoolExecutor
-
     y = measure(decay, [2, 0.7])
     plain = op.infer(decay, POSITIVE, NOISE, y)
     with ThreadPoolExecutor(3) as executor:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.checks import as_measurement, describe_indices
-from obsproj.base.labels import labels_of
+from obsproj.base.labels import best_labels, labels_of
 from obsproj.distributions.gaussian import Gaussian, informative, sized
 from obsproj.models.runner import Runner
 
@@ -16,7 +16,9 @@ class Observed:
 
     def __init__(self, noise: Gaussian, y: Any, runner: Runner) -> None:
         assert runner.size is not None
-        self.names = runner.labels or noise.names
+        self.names = best_labels(runner.labels, noise.names)
+        if self.names is not None and len(self.names) != runner.size:
+            self.names = runner.labels
         self.full_noise = sized(noise, runner.size, "noise", self.names)
         measurement = as_measurement(y, runner.size, labels=self.names)
         if self.names is None and len(labels_of(y) or ()) == runner.size:

@@ -72,9 +72,10 @@ def warnings_of(fit: Fit, runs: Runs, outcome: Outcome, runner: Runner) -> Itera
         )
     if fit.p_value < _IMPLAUSIBLE:
         yield (
-            f"the model's best run does not fit the observations: chi-squared is {fit.chi_squared:.6g} for "
-            f"{fit.degrees_of_freedom} degrees of freedom (p = {fit.p_value:.1g}). The posterior "
-            "assumes that it does; check the model, the noise and the prior's range"
+            f"the model's best run does not fit the observations: chi-squared is "
+            f"{fit.chi_squared:.6g} for {fit.degrees_of_freedom} degrees of freedom "
+            f"(p = {fit.p_value:.1g}). The posterior assumes that the model is right; check it, "
+            "the noise and the prior's range"
         )
 
 
