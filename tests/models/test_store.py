@@ -86,6 +86,11 @@ def test_after_kill_9_no_finished_run_is_repeated(tmp_path):
         "def make(k): return lambda x: x * k\nf = make($)",
         "K = np.full(1000, 1.0); K[500] = $\ndef f(x): return x * K[500]",
         "import functools\nf = functools.partial(np.multiply, $)",
+        "import pandas as pd\nT = pd.DataFrame({'k': [$]}, ['a'])\ndef f(x): return x * T.k['a']",
+        "import xarray as xr\nT = xr.DataArray([$], {'t': [0]})\ndef f(x): return x * T.values",
+        "from scipy import sparse\nB = sparse.eye_array(2).tocsr() * $\ndef f(x): return B @ x",
+        "import numpy.random as r\nK = r.default_rng($).normal()\nf = np.poly1d([K, 0])",
+        "import re\nR = re.compile('a{$}')\ndef f(x): return x * len(R.match('aaa')[0])",
         "f = np.diag([1, $]).dot",
         "f = np.vectorize(lambda v: v * $)",
         "class M:\n k = $\n def __call__(self, x): return x * self.k\nf = M()",
@@ -190,6 +195,14 @@ def test_a_failure_with_a_passing_cause_is_tried_once_more(calls, error, retries
 
 def test_failures_do_not_stand_where_nothing_ever_ran(calls):
     assert [calls("def f(x): import not_installed") for _ in range(2)] == [6, 6]
+
+
+def test_a_module_hidden_by_an_installed_one_is_not_the_models(calls, monkeypatch, tmp_path):
+    (tmp_path / "old").mkdir()
+    monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path / "old")])
+    for version, expected in (("1", 6), ("2", 0)):
+        (tmp_path / "old" / "json.py").write_text(version)
+        assert calls("def f(x):\n import json\n return x") == expected
 
 
 def test_a_damaged_run_is_made_again(calls):

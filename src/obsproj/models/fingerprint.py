@@ -1,5 +1,6 @@
 """What a model is, as digests of its code and state that are the same in every process."""
 
+import copyreg
 import dis
 import hashlib
 import os
@@ -176,8 +177,7 @@ class _Walk:
             if not _is_users_module(value):
                 return _installed(value.__name__, "")
             return self._attributes(path, vars(value))
-        module = sys.modules.get(value.__module__)
-        if module is not None and not _is_users_module(module):
+        if not _is_users_class(value):
             return _installed(value.__module__, value.__qualname__)
         return self._attributes(path, {**vars(value), "bases": value.__bases__})
 
@@ -185,18 +185,24 @@ class _Walk:
         kind = type(value)
         if kind.__module__.partition(".")[0] in _PLUMBING:
             return kind.__qualname__
-        held = {**getattr(value, "__dict__", {}), "class": kind}
+        attributes = getattr(value, "__dict__", {})
+        held = {**attributes, "class": kind}
         try:
             # How pickle would rebuild it shows the state that compiled classes keep elsewhere.
-            recipe = value.__reduce_ex__(4)
+            reducer = copyreg.dispatch_table.get(kind)
+            recipe = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
             if not hasattr(value, "__dict__"):
                 raise
             recipe = ()
         if isinstance(recipe, str):
             return recipe + self._attributes(path, held)
+        if recipe and not _is_users_class(kind) and "__wrapped__" not in attributes:
+            held = {"class": kind}  # what a library leaves out of the recipe is its caches
         for place, part in enumerate(recipe):
-            if part is not getattr(value, "__dict__", None):
+            if part is attributes:
+                held |= attributes
+            else:
                 held[f"part {place}"] = list(part) if place in (3, 4) and part else part
         return self._attributes(path, held)
 
@@ -206,6 +212,11 @@ def _nested_code(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _nested_code(constant)
+
+
+def _is_users_class(kind: type) -> bool:
+    module = sys.modules.get(kind.__module__)
+    return module is None or _is_users_module(module)
 
 
 def _is_users_module(module: ModuleType) -> bool:

@@ -67,8 +67,9 @@ def candidate_files(texts: Iterable[str], folders: Iterable[str]) -> set[str]:
     bases = {*folders, *named_folders[:10]}
     found = {_joined(base, name) for base in bases for name in names}
     unread = sorted(filter(is_file, found))
+    imported: set[tuple[str, Path]] = set()
     while unread and len(found) < 20 * _MOST_NAMES:
-        mentioned = _mentioned_by(Path(unread.pop())) - found
+        mentioned = _mentioned_by(Path(unread.pop()), imported) - found
         found |= mentioned
         unread += sorted(filter(is_file, mentioned))
     return found
@@ -77,12 +78,13 @@ def candidate_files(texts: Iterable[str], folders: Iterable[str]) -> set[str]:
 def local_modules(module: str, folder: Path) -> list[str]:
     """The user's own source files that importing `module` may run, found without importing it."""
     top = module.partition(".")[0]
-    for place in (folder, *map(Path, sys.path)):
-        if top and is_users_file(str(place / top)):
-            if (place / f"{top}.py").is_file():
-                return [_joined(place, f"{top}.py")]
-            if (place / top / "__init__.py").is_file():
-                return [_joined(file, "") for file in (place / top).rglob("*.py")]
+    for place in (folder, *map(Path, sys.path)) if top else ():
+        file, package = place / f"{top}.py", place / top
+        if file.is_file():
+            return [_joined(file, "")] if is_users_file(str(file)) else []
+        if (package / "__init__.py").is_file():
+            files = package.rglob("*.py") if is_users_file(str(package)) else ()
+            return [_joined(file, "") for file in files]
     return []
 
 
@@ -131,12 +133,12 @@ def _note_event(event: str, arguments: tuple[Any, ...]) -> None:
             existed[name] = file_stamp(name) is not None
 
 
-def _mentioned_by(path: Path) -> set[str]:
+def _mentioned_by(path: Path, imported: set[tuple[str, Path]]) -> set[str]:
     with suppress(OSError):
         if path.stat().st_size > _LARGEST_SCRIPT or not is_users_file(str(path)):
             return set()
         if tree := _python_tree(path):
-            names = _likeliest(_python_mentions(tree, path.parent))
+            names = _likeliest(_python_mentions(tree, path.parent, imported))
         elif b"\0" in (content := path.read_bytes()):
             return set()
         else:
@@ -146,14 +148,17 @@ def _mentioned_by(path: Path) -> set[str]:
     return set()
 
 
-def _python_mentions(tree: ast.AST, folder: Path) -> Iterator[str]:
+def _python_mentions(tree: ast.AST, folder: Path, imported: set[tuple[str, Path]]) -> Iterator[str]:
+    """Its strings, and the files of those modules that are not yet among the `imported`."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
             yield node.value
         elif isinstance(node, ast.Import | ast.ImportFrom):
             package = getattr(node, "module", None)
             for module in [package] if package else [alias.name for alias in node.names]:
-                yield from local_modules(module, folder)
+                if (key := (module.partition(".")[0], folder)) not in imported:
+                    imported.add(key)
+                    yield from local_modules(*key)
 
 
 def _python_tree(path: Path) -> ast.AST | None:
