@@ -24,7 +24,7 @@ def agree(ours, theirs):
 def differences(folder, reference):
     """One line for each curve, or each row of another table, that differs."""
     tables = sorted(Path(folder, "results/tables").glob("*.csv"))
-    assert len(tables) >= 13, f"only {len(tables)} tables in {folder}"
+    assert tables, f"there is no table in {folder}"
     counts, examples = Counter(), {}
     for table in tables:
         expected = rows(Path(reference, "results/tables", table.name))

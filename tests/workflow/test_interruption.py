@@ -46,6 +46,7 @@ def test_a_disturbed_run_ends_with_the_same_tables(finished, fresh):
     finish(resume(fresh, cores=4))
     assert "was killed" not in provenance.read_text()
     assert not (fresh.folder / "figures").exists()
+    assert len(list(fresh.folder.glob("results/tables/*.csv"))) == 13
     assert_same_tables(fresh.folder, finished.folder)
 
 
