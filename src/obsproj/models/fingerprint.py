@@ -190,7 +190,7 @@ class _Walk:
         try:
             # How pickle would rebuild it shows the state that compiled classes keep elsewhere.
             reducer = copyreg.dispatch_table.get(kind)
-            recipe = reducer(value) if reducer else value.__reduce_ex__(4)
+            recipe: Any = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
             if not hasattr(value, "__dict__"):
                 raise
