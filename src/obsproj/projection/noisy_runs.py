@@ -51,8 +51,7 @@ def project_noisy_runs(ensemble: Ensemble, correlated: bool, reduce: Reduce) -> 
 def _with_correlated_noise(runs: "_Runs", reduce: Reduce) -> Projection:
     slopes = runs.fit.slopes
     variances, errors = choose_ridge(runs.white, runs.outputs, runs.folds)
-    residuals = runs.fit.residuals / np.sqrt(len(runs.white) - 1)
-    factor = (upper_root(residuals) if len(residuals) > len(slopes) else residuals).T
+    factor = runs.fit.residual_factor()
     projection = reduce(*runs.model(*_matching_errors(slopes, variances, factor, errors)))
 
     # The model can overstate the error. If its estimate is a function of the ridge regression's,
@@ -61,7 +60,7 @@ def _with_correlated_noise(runs: "_Runs", reduce: Reduce) -> Projection:
     used = _reduced(projection).white_gain @ projection.basis[runs.varies].T * np.sqrt(variances)
     mixing = np.linalg.lstsq(ridge.T, used.T)[0]
     if np.linalg.norm(ridge.T @ mixing - used.T) > 1e-3 * np.linalg.norm(used):
-        return projection
+        return _with_errors(projection, runs.held_out_errors(projection, variances))
     held_out = np.vstack([runs.white[held] for held in runs.folds])
     return _with_errors(projection, (held_out + errors) @ mixing - held_out)
 
@@ -107,6 +106,11 @@ class _LinearFit:
     def variances(self) -> Array:
         return np.square(self.residuals).sum(axis=0) / max(self.freedom, 1)
 
+    def residual_factor(self) -> Array:
+        """F, for which F Fᵀ is the residuals' sample covariance."""
+        scaled = self.residuals / np.sqrt(max(len(self.residuals) - 1, 1))
+        return (upper_root(scaled) if len(scaled) > scaled.shape[1] else scaled).T
+
 
 class _Runs:
     """An ensemble's `white` parameters ξ, and the anomalies of those `outputs` that vary."""
@@ -131,7 +135,7 @@ class _Runs:
         self._white_mean, self.white = whitened[:, 0], whitened[:, 1:].T
 
         self._mean, anomalies, _ = centre(ensemble.outputs)
-        self.varies = anomalies.any(axis=0)
+        self.varies = np.count_nonzero(anomalies, axis=0) > 0
         if not self.varies.any():
             raise ValueError("X is the same in every run, so nothing can be learnt from it")
         self.outputs = anomalies[:, self.varies]
@@ -174,21 +178,22 @@ class _Runs:
         padded[self.varies] = rows
         return padded
 
-    def held_out_errors(self, like: Projection | None) -> Array:
-        """Of ξ under independent noise, unreduced or reduced `like` a projection."""
+    def held_out_errors(self, like: Projection | None, ridge: Array | None = None) -> Array:
+        """Of ξ, unreduced or reduced `like` a projection. A `ridge` makes the noise correlated."""
         errors, whole = [], self.fit.variances()
         for held in self.folds:
             fit = _LinearFit.of(self.white[~held], self.outputs[~held])
-            variances = fit.variances()
-            # An output may vary in the held-out runs alone.
-            variances = np.where(variances > 1e-12 * whole, variances, whole)
+            noise: Covariance
+            if ridge is None:
+                own = fit.variances()  # zero for an output that varies in the held-out runs alone
+                noise = Diagonal(np.where(own > 1e-12 * whole, own, whole))
+            else:
+                noise = DiagonalPlusLowRank(ridge, fit.residual_factor())
             if like is None:
-                gain = _gain(fit.slopes, Diagonal(variances))
+                gain = _gain(fit.slopes, noise)
             else:
                 moments = Moments.linear(fit.slopes, Gaussian(0, 1))
-                basis = project(
-                    moments, Gaussian(0, variances), like.rank, method=like.method
-                ).basis
+                basis = project(moments, Gaussian(0, noise), like.rank, method=like.method).basis
                 gain = _gain(basis.T @ fit.slopes, Diagonal(np.ones(like.rank))) @ basis.T
             errors.append((self.outputs[held] - fit.intercept) @ gain.T - self.white[held])
         return np.vstack(errors)
@@ -197,7 +202,8 @@ class _Runs:
 def _gain(slopes: Array, noise: Covariance) -> Array:
     """What takes the outputs' anomalies to the posterior mean of ξ."""
     weighted = noise.solve(slopes)
-    return np.linalg.solve(np.eye(slopes.shape[1]) + slopes.T @ weighted, weighted.T)
+    precision = np.eye(slopes.shape[1]) + slopes.T @ weighted
+    return cast(Array, np.linalg.solve(precision, weighted.T))
 
 
 def _error_root(errors: Array) -> Array:

@@ -150,7 +150,7 @@ class ObservationProjector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         if not missing.any():
             return values @ projection.basis
         reduced = np.where(missing, 0, values) @ projection.basis
-        if (incomplete := missing[:, used].any(axis=1)).any():
+        if (incomplete := missing[:, used].sum(axis=1) > 0).any():
             reduced[incomplete] = np.nan
             warnings.warn(
                 f"X has missing or infinite values in the rows at {describe_indices(incomplete)}, "

@@ -4,6 +4,7 @@ Arrays of draws are n × N here, with one centred draw per column.
 """
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -174,4 +175,4 @@ def _select_forward(grams: Array, allowed: NDArray[np.bool_], freedom: int) -> A
         left -= pivot[:, :, None] * pivot[:, None, :]
     pairs = chosen[:, :, None] & chosen[:, None, :]
     system = np.where(pairs, grams[:, :-1, :-1], np.eye(allowed.shape[1]))
-    return np.linalg.solve(system, chosen[:, :, None] * grams[:, :-1, -1:])[..., 0]
+    return cast(Array, np.linalg.solve(system, chosen[:, :, None] * grams[:, :-1, -1:])[..., 0])
