@@ -1,5 +1,6 @@
 PYTHON ?= python3
-CORES ?= all
+# One job more than there are cores fills the time that the others spend waiting for the disk.
+CORES ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
 # More of Snakemake's options, as in: make OPTIONS="--configfile mine.yaml"
 OPTIONS ?=
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
