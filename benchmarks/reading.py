@@ -5,6 +5,7 @@ Run it with `python -m benchmarks.reading`; it prints the table of docs/files.md
 
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -30,18 +31,22 @@ def write_tables(folder, shape, digits):
     return plain, labelled
 
 
-def cost(read, *arguments, **keywords):
-    """The result, the least CPU time of two runs, and the peak of memory in a third."""
-    times = []
-    for _ in range(2):
+def least_cpu_times(*reads, repeats=3):
+    """The reads take turns, so that a change in the machine's load meets them all."""
+    times = np.zeros((repeats, len(reads)))
+    for turn, which in np.ndindex(times.shape):
         started = time.process_time()
-        read(*arguments, **keywords)
-        times.append(time.process_time() - started)
+        reads[which]()
+        times[turn, which] = time.process_time() - started
+    return times.min(axis=0)
+
+
+def with_peak_megabytes(read):
     tracemalloc.start()
-    result = read(*arguments, **keywords)
+    result = read()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return result, min(times), peak / 1e6
+    return result, peak / 1e6
 
 
 def labelled_csv():
@@ -49,8 +54,11 @@ def labelled_csv():
         for digits in DIGITS:
             with TemporaryDirectory() as folder:
                 plain, labelled = write_tables(folder, shape, digits)
-                expected, base_seconds, base_memory = cost(np.loadtxt, plain, delimiter=",")
-                found, seconds, memory = cost(op.read_array, labelled, labels=True)
+                baseline = partial(np.loadtxt, plain, delimiter=",")
+                ours = partial(op.read_array, labelled, labels=True)
+                base_seconds, seconds = least_cpu_times(baseline, ours)
+                expected, base_memory = with_peak_megabytes(baseline)
+                found, memory = with_peak_megabytes(ours)
             assert np.array_equal(found.values, expected)
             assert tuple(map(len, found.labels)) == shape
             yield (

@@ -1,6 +1,7 @@
 """Which columns are labels, how a user overrules that, and where the labels end up."""
 
 import gzip
+import json
 import tracemalloc
 import warnings
 from math import nan
@@ -11,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import obsproj as op
+from obsproj.cli.main import main
 from obsproj.io import text
 from obsproj.io.covariance import labelled_covariance
 from obsproj.io.delimited.body import Body
@@ -270,6 +272,42 @@ def test_library_matches_files_by_their_labels(saved):
         assert_allclose(projection.posterior(y).mean, [1, 2], atol=1e-3)
 
 
+LINE = "1\n3\n5\n7\n"
+RUNS = "1,0.5,1.5\n2,-1.5,0.5\n4,2.5,-0.5\n5,-0.5,-2.5\n6,1.5,2.5\n"
+OUTPUTS = ["0.5,2,3.5,5", "-1.5,-1,-0.5,0", "2.5,2,1.5,1", "-0.5,-3,-5.5,-8", "1.5,4,6.5,9"]
+# The design or the runs' parameters, the measurement, and any outputs, for parameters 1 and 2.
+PROBLEMS = {
+    "truth values": ("treated,dose\nTRUE,0\nFALSE,1\nTRUE,2\nFALSE,3\n", "1\n2\n5\n6\n"),
+    "reordered": ("site,p,q\na,1,0\nb,1,1\nc,1,2\n", "site,y\nc,5\na,1\nb,3\n"),
+    "saved twice": (",Unnamed: 0,p,q\n0,0,1,0.0\n1,1,1,1.0\n2,2,1,2.0\n3,3,1,3.0\n", LINE),
+    "R": ("p q\n1 1 0\n2 1 1\n3 1 2\n4 1 3\n", LINE),
+    "thousands": ("p,q\n1,0\n1,1\n1,503\n", "site;y\na;1,000\nb;3,000\nc;1 007,000\n"),
+    "failed run": ("run,p,q\n" + RUNS, LINE, "\n".join(OUTPUTS)),
+    "units": ("run,p,q\n-,K,K/s\n" + RUNS, LINE, "\n".join(OUTPUTS)),
+    "runs reordered": (
+        "run,p,q\n" + RUNS,
+        LINE,
+        "run,a,b,c,d\n" + "\n".join(map("{},{}".format, "65421", reversed(OUTPUTS))),
+    ),
+}
+
+
+@pytest.mark.parametrize("form", PROBLEMS)
+def test_command_line_finds_the_parameters(tmp_path, monkeypatch, capsys, form):
+    monkeypatch.chdir(tmp_path)
+    for name, content in zip(("x.csv", "y.csv", "a.csv"), PROBLEMS[form], strict=False):
+        Path(name).write_text(content)
+    model = "design: x.csv\nprior: {std: 10}"
+    if Path("a.csv").exists():
+        model = "samples: {parameters: x.csv, outputs: a.csv}"
+    Path("p.yaml").write_text(model + "\nnoise: {std: 0.1}")
+    with warnings.catch_warnings(action="ignore"):
+        assert main(["fit", "p.yaml", "-o", "p.npz"]) == 0
+    capsys.readouterr()
+    assert main(["posterior", "p.npz", "y.csv", "--json"]) == 0
+    assert_allclose(json.loads(capsys.readouterr().out)["mean"], [1, 2], atol=0.01)
+
+
 @pytest.mark.parametrize("form", ["%.8f", "%.5e", "%.6g"])
 def test_covariance_is_symmetric_to_its_last_digit(tmp_path, form):
     index = np.arange(30)
@@ -353,6 +391,23 @@ def test_numpy_reads_the_later_blocks_of_a_respelled_table(saved, monkeypatch, r
 def test_long_rows(saved, last):
     found = op.read_array(saved("1.5," * 30_000 + last))
     assert_array_equal(found, [1.5] * 30_000 + [2.5 if last == "2.5" else nan])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_any_text_is_read_with_labels_that_fit_or_refused_by_name(saved):
+    rng = np.random.default_rng(2)
+    cells = ["1", "2", "0", "1.5", "2,5", "", "", "NA", "a", "run", '"', "TRUE", "#", "-", "inf"]
+    options = [{}, {}, {"covariance": True}, {"header": True}, {"index": 1}, {"decimal": ","}]
+    for _ in range(500):
+        separator, lengths = rng.choice(list(",; \t")), rng.choice([0, 2, 3, 3, 3], size=4)
+        path = saved("\n".join(separator.join(rng.choice(cells, length)) for length in lengths))
+        try:
+            found = op.read_array(path, labels=True, **rng.choice(options))
+        except ValueError as error:
+            assert "data.csv" in str(error) and ";" in str(error)
+        else:
+            for labels, length in zip(found.labels, found.values.shape, strict=True):
+                assert labels is None or len(labels) == length
 
 
 def test_late_remark_is_no_value(saved):

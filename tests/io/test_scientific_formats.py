@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import json
 import os
 import sys
 import threading
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from obsproj import read_array
 from obsproj.base.labels import labels_of, match
+from obsproj.cli.main import main
 from obsproj.io.formats import read_table
 
 h5py = pytest.importorskip("h5py")
@@ -105,6 +107,30 @@ def test_column_keeps_the_labels_of_its_rows(tmp_path, name):
     found = read_array(tmp_path / name, column="Q", labels=True)
     assert_array_equal(found.values, FRAME["q"].to_numpy(), strict=True)
     assert found.labels == (tuple(FRAME.index),)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_shuffled_files_give_the_textbook_posterior(tmp_path, monkeypatch, capsys, name):
+    rng, stations = np.random.default_rng(0), list("abcdef")
+    design = pd.DataFrame(rng.standard_normal((6, 2)), stations, ["offset", "slope"])
+    noise = pd.DataFrame(np.cov(rng.standard_normal((6, 20))), stations, stations)
+    prior = pd.DataFrame({"std": [0.5, 3]}, ["slope", "offset"])
+    seen = list("eacfb")
+    y = pd.DataFrame({"flux": rng.standard_normal(5)}, seen)
+    files = {"B": design, "C": noise.loc[list("cfadbe"), list("bdfeca")], "P": prior, "y": y}
+    monkeypatch.chdir(tmp_path)
+    for prefix, frame in files.items():
+        WRITERS[name](frame, tmp_path / f"{prefix}{name}")
+    problem = f"design: B{name}\nprior: {{std: P{name}}}\nnoise: {{covariance: C{name}}}"
+    (tmp_path / "p.yaml").write_text(problem)
+    assert main(["fit", "p.yaml", "-o", "p.npz"]) == 0
+    capsys.readouterr()
+    assert main(["posterior", "p.npz", f"y{name}", "--json"]) == 0
+
+    weighted = np.linalg.solve(noise.loc[seen, seen], design.loc[seen]).T
+    precision = weighted @ design.loc[seen].to_numpy() + np.diag([1 / 9, 4])
+    expected = np.linalg.solve(precision, weighted @ y["flux"])
+    assert_allclose(json.loads(capsys.readouterr().out)["mean"], expected)
 
 
 @pytest.mark.parametrize("name", [name for name in WRITERS if name != "a.csv"])

@@ -1,1 +1,6 @@
-"""Arrays and problems, read from files as people save them."""
+"""Arrays and problems, read from files as people save them.
+
+`formats` tells a file's format and reads it into a `Table`: its numbers, their labels, and where
+each came from. `delimited` does that for text. `shapes` and `covariance` turn a table into what a
+problem needs, and the `problem_` modules read a whole problem from its YAML file.
+"""

@@ -51,6 +51,8 @@ def is_truth_value(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """With either decimal mark. TRUE and FALSE are numbers too."""
+    if _PLAIN.fullmatch(cell):
+        return True
     if cell in WORDS:
         return cell in _TRUTH
     return to_number(cell) is not None or to_number(cell, ",") is not None

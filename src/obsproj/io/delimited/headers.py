@@ -42,11 +42,12 @@ def is_header_of_numbers(rows: list[Row]) -> bool:
 
 def is_units_row(row: Row, above: Row) -> bool:
     """Whether a row under a header gives units, among which is 1 for a pure number."""
+    if row.is_blank or len(above.cells) != len(row.cells):
+        return False
     corner, *units = row.cells
     has_index = bool(corner) or only_heads_labels(above.cells[0])
     return (
-        len(above.cells) == len(row.cells)
-        and all(map(is_text, above.cells[1:]))
+        all(map(is_text, above.cells[1:]))
         and has_index
         and corner != "1"
         and bool(_UNIT.fullmatch(corner))

@@ -59,11 +59,11 @@ def find_layout(head: list[str], separator: str | None, header: bool | int | Non
         for index, row in enumerate(rows)
         if shape.is_data(row, below=rows[min(index + 1, len(rows) - 1)])
     )
-    if header is None and is_header_of_numbers(rows[start:]):
-        start += 1
+    if header is None and shape.occurs_in(rows[start + 1 :]):
+        start += is_header_of_numbers(rows[start:])
     above_start = rows[start - 1] if start else named
-    if above_start and start + 1 < len(rows) and is_units_row(rows[start], above_start):
-        start += 1
+    if above_start and shape.occurs_in(rows[start + 1 :]):
+        start += is_units_row(rows[start], above_start)
     start = _with_leading_gaps(rows, start, shape)
     if start and any(rows[start - 1].cells):
         shape.refuse_damaged_number(rows[start - 1])
@@ -109,6 +109,9 @@ class _Shape:
             return any(map(is_number, self.values(row)))
         return 2 * sum(map(is_number, row.cells)) > len(row.cells)
 
+    def occurs_in(self, rows: list[Row]) -> bool:
+        return any(len(row.cells) >= self.width and any(map(is_number, row.cells)) for row in rows)
+
     def _names_a_column_true(self, row: Row) -> bool:
         return all(map(is_truth_value, filter(is_number, row.cells))) and any(
             is_truth_value(cell) and is_number(value) and not is_truth_value(value)
@@ -144,7 +147,7 @@ def _given_header(
     if header is True:
         # A title is shorter than the data, and R's header only by one.
         fewest = _shape_of_data(rows).width - 1
-        return next(row for row in rows if sum(map(bool, row.cells)) >= max(fewest, 1))
+        return max(rows, key=lambda row: min(sum(map(bool, row.cells)), max(fewest, 1)))
     line = head[header - 1] if header <= len(head) else ""
     if not line.strip():
         raise ValueError(f"line {header}: there is no header here; set header to its line")

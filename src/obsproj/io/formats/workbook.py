@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,6 +19,8 @@ from obsproj.io.formats.stored import choose, damage_reported
 from obsproj.io.options import Options
 from obsproj.io.table import Table
 from obsproj.io.text import require_text_size
+
+_MOST_ROWS = 2**20
 
 
 def read_workbook(path: Path, source: str, options: Options) -> Table:
@@ -62,7 +65,8 @@ def _sheet_name(sheets: dict[str, Any], wanted: str | None, source: str) -> str:
 
 
 def _has_numbers(sheet: Any) -> bool:
-    cells = (cell for row in sheet.iter_rows(values_only=True) for cell in row if cell is not None)
+    rows = islice(sheet.iter_rows(values_only=True), _MOST_ROWS)
+    cells = (cell for row in rows for cell in row if cell is not None)
     return any(is_number(str(cell).strip()) for cell in cells)
 
 
@@ -72,6 +76,8 @@ def _rows(sheet: Any) -> tuple[list[dict[int, Any]], bool]:
 
     rows, has_empty_cells = [], False
     for cells in sheet.iter_rows():
+        if len(rows) == _MOST_ROWS:
+            raise IndexError("it has more rows than a sheet can")
         row = {}
         for column, cell in enumerate(cells):
             if cell.value is not None:
