@@ -393,7 +393,6 @@ def test_long_rows(saved, last):
     assert_array_equal(found, [1.5] * 30_000 + [2.5 if last == "2.5" else nan])
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_any_text_is_read_with_labels_that_fit_or_refused_by_name(saved):
     rng = np.random.default_rng(2)
     cells = ["1", "2", "0", "1.5", "2,5", "", "", "NA", "a", "run", '"', "TRUE", "#", "-", "inf"]
@@ -402,7 +401,8 @@ def test_any_text_is_read_with_labels_that_fit_or_refused_by_name(saved):
         separator, lengths = rng.choice(list(",; \t")), rng.choice([0, 2, 3, 3, 3], size=4)
         path = saved("\n".join(separator.join(rng.choice(cells, length)) for length in lengths))
         try:
-            found = op.read_array(path, labels=True, **rng.choice(options))
+            with warnings.catch_warnings(action="ignore"):
+                found = op.read_array(path, labels=True, **rng.choice(options))
         except ValueError as error:
             assert "data.csv" in str(error) and ";" in str(error)
         else:

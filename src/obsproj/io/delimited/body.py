@@ -39,7 +39,7 @@ class Body:
             elif self.lines and (cells := plain.respelled(block.lines)):
                 self._add_plain(block, *cells)
                 if self.blank_columns:
-                    filled = ~np.isnan(cells[0]).all(axis=0)
+                    filled = np.ravel(~np.isnan(cells[0]).all(axis=0))
                     self.blank_columns.difference_update(compress(roles.values, filled))
             else:
                 self._add_any(block)

@@ -54,11 +54,7 @@ def find_layout(head: list[str], separator: str | None, header: bool | int | Non
     if named:
         rows = [row for row in rows if row.line > named.line]
     shape = _shape_of_data(rows)
-    start = next(
-        index
-        for index, row in enumerate(rows)
-        if shape.is_data(row, below=rows[min(index + 1, len(rows) - 1)])
-    )
+    start = _first_row_of_data(rows, shape)
     if header is None and shape.occurs_in(rows[start + 1 :]):
         start += is_header_of_numbers(rows[start:])
     above_start = rows[start - 1] if start else named
@@ -167,6 +163,14 @@ def _shape_of_data(rows: list[Row]) -> _Shape:
         or sum(map(is_number, cells)) >= max(sum(map(is_text, cells)), 1)
     ]
     return _Shape(width, numeric, full[-1])
+
+
+def _first_row_of_data(rows: list[Row], shape: _Shape) -> int:
+    for index, (row, below) in enumerate(pairwise([*rows, rows[-1]])):
+        if shape.is_data(row, below):
+            return index
+    # No row looks like data, so this one will be refused for what is wrong with it.
+    return next(index for index, row in enumerate(rows) if row.cells == shape.example)
 
 
 def _with_leading_gaps(rows: list[Row], start: int, shape: _Shape) -> int:

@@ -74,7 +74,8 @@ def _rows(sheet: Any) -> tuple[list[dict[int, Any]], bool]:
     """The values of each row by column, and whether the file has any cell without a value."""
     from openpyxl.cell.read_only import EMPTY_CELL
 
-    rows, has_empty_cells = [], False
+    rows: list[dict[int, Any]] = []
+    has_empty_cells = False
     for cells in sheet.iter_rows():
         if len(rows) == _MOST_ROWS:
             raise IndexError("it has more rows than a sheet can")
