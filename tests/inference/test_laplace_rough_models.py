@@ -167,14 +167,15 @@ def test_a_failed_search_shows_how_the_model_refused():
         assert not op.laplace(forward, PRIOR, NOISE, Y).converged
 
 
-def test_a_parameter_that_is_rounded_in_one_term_only():
+@pytest.mark.parametrize("seed", range(6))
+def test_a_parameter_that_is_rounded_in_one_term_only(seed):
     def forward(x):
         return decay([np.round(x[0], 3), x[1]]) + 0.3 * x[0] * TIMES
 
     def smooth(x):
         return decay(x) + 0.3 * x[0] * TIMES
 
-    y = Y + 0.3 * 1.8 * TIMES
+    y = smooth([1.8, 0.9]) + 0.05 * np.random.default_rng(seed).standard_normal(80)
     found = quietly(forward, PRIOR, NOISE, y)
     if found.converged:
         assert_close(found, op.laplace(smooth, PRIOR, NOISE, y))

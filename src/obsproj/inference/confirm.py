@@ -34,6 +34,8 @@ def is_confirmed(
     if any(around.agrees(axes, span) for span in _LONG_SPANS):
         return not around.is_plateau()
     if exact and any(around.agrees(axes, span) for span in _SHORT_SPANS):
+        if around.has_steps(axes):
+            return False
         # Rounding hides from short spans, so no longer step may lead to a better point.
         return not (around.improves(np.vstack([axes, axes / 3, axes / 10])) or around.is_plateau())
     return False
@@ -63,6 +65,20 @@ class _Neighbourhood:
         curvatures += self._misfit.grams(slopes[None])[0].diagonal()
         is_level = np.linalg.norm(gradient) < _MOST_SHIFT
         return bool(is_level and np.abs(curvatures - 1).max() < _MOST_CURVATURE_ERROR)
+
+    def has_steps(self, axes: Array) -> bool:
+        """Whether the slopes between the steps of a model that rounds differ from those across.
+
+        A smooth model's slopes drift too, but a hundred times more over ten times the span.
+        """
+        local, near, far = (
+            (self._changes(span * axes) - self._changes(-span * axes)) / (2 * span)
+            for span in (_SHORT_SPANS[-1], 0.3, 3.0)
+        )
+        if not np.isfinite(np.square([local, near, far]).sum()):
+            return False
+        near_drift, far_drift = (np.sqrt(self._misfit.weigh(s - local)[0]) for s in (near, far))
+        return bool(np.any((near_drift > _MOST_CURVATURE_ERROR) & (far_drift < 3 * near_drift)))
 
     def improves(self, moves: Array) -> bool:
         """Whether any of the `moves`, or its opposite, lowers the cost."""
