@@ -8,6 +8,7 @@ release = installed_version(project)
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4  # so that a link to page.md#section works here as it does in a clone
 default_role = "code"
+smartquotes = False  # they would curl the quotes of "mi", and turn --tol into a dash
 
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"  # the docstrings give each argument's shape, which a type cannot

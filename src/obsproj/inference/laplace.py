@@ -73,7 +73,7 @@ def laplace(
     starts: int = 1,
     rng: np.random.Generator | int = 0,
 ) -> Any:
-    """Find the most probable parameters of y = `forward`(x) + noise, and a Gaussian around them.
+    """Find the most probable parameters of ``y = forward(x) + noise``, and a Gaussian around them.
 
     Parameters
     ----------

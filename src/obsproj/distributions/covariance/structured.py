@@ -114,7 +114,7 @@ def _is_small_matrix(block: Any) -> bool:
 
 
 class DiagonalPlusLowRank(Covariance):
-    """The covariance diag(`diagonal`) + `factor` `factor`ᵀ, of independent and shared errors.
+    """Independent and shared errors: the covariance ``diag(diagonal) + factor @ factor.T``.
 
     Parameters
     ----------
