@@ -13,6 +13,8 @@ from pathlib import Path
 
 import yaml
 
+from tests.workflow.warm_start import run_snakemake
+
 ROOT = Path(__file__).parents[2]
 PARTS = ("src", "scripts", "workflow", "profiles", "config", "envs", "resources", "examples")
 
@@ -36,21 +38,25 @@ class Project:
         (self.folder / path).write_text(textwrap.dedent(text))
 
     def python(self, *arguments, **options):
-        """PYTHONPATH names the original, as the environment of a copied checkout does."""
-        environment = os.environ | {"PYTHONPATH": str(ROOT / "src")}
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)
         output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         command = [sys.executable, *arguments]
-        return subprocess.Popen(command, cwd=self.folder, env=environment, **output, **options)
+        return subprocess.Popen(command, cwd=self.folder, env=environment(), **output, **options)
+
+    def snakemake(self, *arguments, succeeds=True):
+        status, output = run_snakemake(arguments, self.folder, environment())
+        assert (status == 0) == succeeds, output[-4000:]
+        return output
+
+    def quick(self, config, cores):
+        """The options of a run on the quick config, with `config` merged into it."""
+        (self.folder / "overrides.yaml").write_text(yaml.safe_dump(config or {"seed": 17}))
+        return f"-c{cores}", "--configfile", "config/quick.yaml", "overrides.yaml"
 
     def start(self, *arguments, config=None, cores=2, **options):
-        (self.folder / "overrides.yaml").write_text(yaml.safe_dump(config or {"seed": 17}))
-        files = ["config/quick.yaml", "overrides.yaml"]
-        arguments = (*arguments, f"-c{cores}", "--configfile", *files)
-        return self.python("-m", "snakemake", *arguments, **options)
+        return self.python("-m", "snakemake", *arguments, *self.quick(config, cores), **options)
 
-    def run(self, *arguments, succeeds=True, **options):
-        return finish(self.start(*arguments, **options), succeeds)
+    def run(self, *arguments, config=None, succeeds=True):
+        return self.snakemake(*arguments, *self.quick(config, 2), succeeds=succeeds)
 
     def jobs(self, *arguments, **options):
         """The jobs of a run, named as their logs are: rule/wildcards."""
@@ -77,6 +83,13 @@ class Project:
         with self.restoring(path) as file:
             file.write_bytes(file.read_bytes() + addition.encode())
             yield
+
+
+def environment():
+    """PYTHONPATH names the original, as the environment of a copied checkout does."""
+    variables = os.environ | {"PYTHONPATH": str(ROOT / "src")}
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)
+    return variables
 
 
 def finish(process, succeeds=True):

@@ -46,13 +46,13 @@ def test_another_workflow_imports_this_one(tmp_path):
         use rule * from obsproj as obsproj_*
         """,
     )
-    assert len(jobs_in(finish(theirs.python("-m", "snakemake", "-n")))) == 5
-    finish(theirs.python("-m", "snakemake", "-c2"))
+    assert len(jobs_in(theirs.snakemake("-n"))) == 5
+    theirs.snakemake("-c2")
     assert len(Project(theirs.folder / "paper").rows("tables/fig06.csv")) == 3 * 4
     assert {path.name for path in theirs.folder.glob("[!.]*")} == {"Snakefile", "config", "paper"}
     with ours.edited("src/obsproj/paper/tables.py"):
-        assert jobs_in(finish(theirs.python("-m", "snakemake", "-n"))) == {"table/fig06"}
-    assert "fig16" in finish(theirs.python("-m", "snakemake", "-n", "obsproj_all"))
+        assert jobs_in(theirs.snakemake("-n")) == {"table/fig06"}
+    assert "fig16" in theirs.snakemake("-n", "obsproj_all")
 
 
 def test_a_copied_environment_runs_the_copys_code(tmp_path):

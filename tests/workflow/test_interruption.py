@@ -21,7 +21,7 @@ def test_a_disturbed_run_ends_with_the_same_tables(finished, fresh):
         resource.setrlimit(resource.RLIMIT_FSIZE, (2**20, 2**20))
 
     too_large = "results/regression-small/noise.npz"
-    fresh.run(too_large, succeeds=False, preexec_fn=fill_the_disk)
+    finish(fresh.start(too_large, preexec_fn=fill_the_disk), succeeds=False)
     log = (fresh.folder / "results/logs/noise/regression-small.log").read_text()
     assert "Traceback" in log
     assert "File too large" in log

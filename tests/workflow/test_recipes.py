@@ -5,7 +5,7 @@ import re
 import pytest
 
 from obsproj.paper.tables import read_curves
-from tests.workflow.project import ROOT, finish, rules_of
+from tests.workflow.project import ROOT, rules_of
 
 # As a user would have written it from the manual of the first release.
 FIRST_RELEASE_METHOD = """
@@ -32,7 +32,7 @@ def test_a_method_two_figures_and_a_study_are_added_from_the_manual(fresh):
             file.write(text)
     figures = re.findall(r"^snakemake (\S+)", page, re.MULTILINE)
     assert len(figures) == 4
-    finish(fresh.python("-m", "snakemake", *figures, "-c2", "--configfile", "mine.yaml"))
+    fresh.snakemake(*figures, "-c2", "--configfile", "mine.yaml")
 
     assert all((fresh.folder / figure).exists() for figure in figures)
     curves = read_curves(fresh.folder / "results/tables/fig03.csv")

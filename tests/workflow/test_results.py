@@ -8,7 +8,7 @@ from matplotlib.image import imread
 
 from obsproj.base.archive import load_tree
 from obsproj.paper.tables import read_curves
-from tests.workflow.project import ROOT, finish
+from tests.workflow.project import ROOT
 
 
 def test_the_quick_config_runs_every_rule(finished):
@@ -94,7 +94,7 @@ def test_provenance_keeps_describing_results_that_a_run_left_alone(finished, tmp
     copy = finished.copy(tmp_path / "copy")
     problem = {"file": "examples/problem/problem.yaml", "methods": ["mi"]}
     copy.write("mine.yaml", json.dumps({"seed": 5, "problems": [problem]}))
-    finish(copy.python("-m", "snakemake", "problems", "-c2", "--configfile", "mine.yaml"))
+    copy.snakemake("problems", "-c2", "--configfile", "mine.yaml")
     record = json.loads((copy.folder / "results/provenance.json").read_text())
     assert record["config"]["elliptic"]["cells"] == 4
     assert "seed" not in record["config"]
