@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Indices
 from obsproj.paper.tables import Curves
 
 _PANELS = ("map", "hessian")
@@ -78,7 +78,7 @@ def _ranking(ours: Curves) -> Iterator[Check]:
 
 
 def _dependence_on_noise(ours: Curves) -> Iterator[Check]:
-    def power(panel: str, method: str, ranks: Array, low: float, high: float) -> float:
+    def power(panel: str, method: str, ranks: Indices, low: float, high: float) -> float:
         quiet, noisy = (_errors(ours, panel, f"{method} {level}", ranks) for level in (low, high))
         return float(np.median(np.log(noisy / quiet)) / np.log(high / low))
 
@@ -95,7 +95,7 @@ def _dependence_on_noise(ours: Curves) -> Iterator[Check]:
     yield Check("hessian", "MI: the power of σ from 0.01 to 0.5, median over r ≥ 7", growth, 0, 1.1)
 
 
-def _errors(curves: Curves, panel: str, series: str, ranks: Array) -> Array:
+def _errors(curves: Curves, panel: str, series: str, ranks: Indices) -> Array:
     """NaN at a rank that is absent, or whose value is not one that an error can have."""
     points = zip(*curves.get((panel, series), ([], [])), strict=True)
     valid = {rank: error for rank, error in points if 0 < error < np.inf}
