@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 OPTIONAL = (
     *("astropy", "h5netcdf", "h5py", "netCDF4", "openpyxl", "pandas", "pyarrow", "xarray"),
-    *("matplotlib", "skfem", "snakemake", "sphinx"),
+    *("jsonschema", "matplotlib", "skfem", "snakemake", "sphinx"),
     *("dask", "distributed", "emcee", "getdist"),
 )
 
