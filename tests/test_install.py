@@ -37,7 +37,11 @@ def run(site, folder, *arguments):
 def test_the_library_needs_no_extra_and_nothing_of_the_paper(installed, tmp_path):
     program = f"""
 import sys
-sys.modules.update(dict.fromkeys({[*OPTIONAL, "obsproj.paper"]}))
+class Absent:
+    def find_spec(name, path, target=None):
+        if name in {[*OPTIONAL, "obsproj.paper"]}:
+            raise ModuleNotFoundError(name, name=name)
+sys.meta_path.insert(0, Absent)
 from obsproj import *
 import obsproj.cli.fit
 print(obsproj.__file__, project(Moments.linear([1, 2], Gaussian(0, 1)), Gaussian(0, 1)).rank)
