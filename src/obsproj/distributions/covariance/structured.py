@@ -48,7 +48,12 @@ class BlockDiagonal(Covariance):
             from scipy import sparse
 
             # One banded solve is far quicker than a Python loop over many small ones.
-            self.blocks = [as_covariance(sparse.block_diag(blocks), "the block diagonal of blocks")]
+            if len({block.shape for block in blocks}) == 1:  # block_diag loops in Python
+                places = np.arange(len(blocks) + 1)
+                matrix = sparse.bsr_array((np.array(blocks), places[:-1], places))
+            else:
+                matrix = sparse.block_diag(blocks)
+            self.blocks = [as_covariance(matrix, "the block diagonal of blocks")]
         else:
             parts = [labelled_covariance(block, f"blocks[{i}]") for i, block in enumerate(blocks)]
             self.blocks = [block for block, _ in parts]
