@@ -58,7 +58,7 @@ def test_a_mixture_has_the_density_of_its_student_components():
     assert np.exp(mixture.log_density(INPUTS)) == pytest.approx(0.3 * parts[0] + 0.7 * parts[1])
 
 
-@pytest.mark.parametrize("width", [0.05, 0.003])
+@pytest.mark.parametrize("width", [0.05, 1e-4])
 def test_the_sampler_follows_a_thin_parabola_beyond_its_first_gaussian(width):
     def outputs(white):
         return (white[:, [1]] - 0.3 * white[:, [0]] ** 2) / width
@@ -66,6 +66,9 @@ def test_the_sampler_follows_a_thin_parabola_beyond_its_first_gaussian(width):
     surrogate = SimpleNamespace(
         basis=np.ones((1, 1)),
         outputs=outputs,
+        slopes=lambda white: (
+            np.column_stack([-0.6 * white[:, 0], white[:, 0] ** 0])[..., None] / width
+        ),
         boundary=None,
         log_likelihood=lambda white: -0.5 * outputs(white)[:, 0] ** 2,
     )

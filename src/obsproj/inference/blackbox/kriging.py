@@ -60,13 +60,13 @@ class Kriging:
 
     def mean(self, points: Array) -> Array:
         """The outputs at each row."""
-        return self._mean(points, self.kernel.correlation(points, self._inputs))
+        correlate = self.kernel.correlation
+        return np.vstack([self._mean(b, correlate(b, self._inputs)) for b in self._blocks(points)])
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The outputs at each row, and the expected length of their error."""
         means, deviations = [], []
-        blocks = 1 + len(points) * len(self._inputs) // _BLOCK_ENTRIES
-        for block in np.array_split(points, blocks):
+        for block in self._blocks(points):
             correlation = self.kernel.correlation(block, self._inputs)
             means.append(self._mean(block, correlation))
             explained, unknown_trend = self._explain(block, correlation)
@@ -100,6 +100,9 @@ class Kriging:
         by_amplitude = freedom - misfit - sensitivity.diagonal() @ self._nuggets
         by_roughness = sensitivity.trace() * (kernel.roughness / kernel.amplitude) ** 2
         return float(cost), np.append(by_length, [by_amplitude, by_roughness])
+
+    def _blocks(self, points: Array) -> list[Array]:
+        return np.array_split(points, 1 + len(points) * len(self._inputs) // _BLOCK_ENTRIES)
 
     def _mean(self, points: Array, correlation: Array) -> Array:
         return correlation @ self._weights + _trend(points) @ self._slopes

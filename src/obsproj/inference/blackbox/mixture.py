@@ -30,21 +30,24 @@ class Mixture:
         # Heavy tails guard the weights, but waste most draws in many dimensions.
         return 4 + 2 * self.means.shape[1]
 
-    def sample(self, count: int, rng: np.random.Generator) -> Array:
+    def standard_draws(self, count: int, rng: np.random.Generator) -> tuple[Indices, Array]:
+        """The component of each draw, and the draw before that component scales and shifts it."""
         components = rng.choice(len(self.weights), count, p=self.weights)
         tails = np.sqrt(self._freedom / rng.chisquare(self._freedom, (count, 1)))
-        return self.means[components] + tails * self.steps(components, rng)
+        return components, tails * rng.standard_normal((count, self.means.shape[1]))
 
-    def steps(self, components: Indices, rng: np.random.Generator) -> Array:
-        """For each of `components`, a Gaussian step that has its shape."""
-        steps = rng.standard_normal((len(components), self.means.shape[1]))
-        for index, root in enumerate(self.roots):
-            chosen = components == index
-            steps[chosen] = steps[chosen] @ root.T
-        return steps
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        pairs = zip(*self.standard_draws(count, rng), strict=True)
+        return np.array([self.means[index] + self.roots[index] @ draw for index, draw in pairs])
 
-    def log_density(self, points: Array) -> Array:
-        terms = self._log_terms(points)
+    def log_kernel(self, standard: Array) -> Array:
+        """The log density of standard draws, up to a constant."""
+        squares = np.einsum("ij,ij->i", standard, standard)
+        return -(self._freedom + standard.shape[1]) / 2 * np.log1p(squares / self._freedom)
+
+    def log_density(self, points: Array, log_factors: Array | float = 0.0) -> Array:
+        """With each component multiplied by its factor."""
+        terms = self._log_terms(points) + np.reshape(log_factors, (-1, 1))
         largest = terms.max(axis=0)
         return largest + np.log(np.exp(terms - largest).sum(axis=0))
 
@@ -69,8 +72,7 @@ class Mixture:
         terms = np.empty((len(self.weights), len(points)))
         for index, (mean, root) in enumerate(zip(self.means, self.roots, strict=True)):
             white = blas.dtrsm(1.0, root, np.asfortranarray(points - mean), 1, 1, 1, overwrite_b=1)
-            squares = np.einsum("ij,ij->i", white, white)
-            terms[index] = -(freedom + size) / 2 * np.log1p(squares / freedom)
+            terms[index] = self.log_kernel(white)
             terms[index] += np.log(self.weights[index]) - np.log(root.diagonal()).sum()
         return terms + constant
 

@@ -4,11 +4,13 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist, squareform
 
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Indices
+from obsproj.inference.blackbox.slides import slide
 from obsproj.inference.blackbox.surrogate import Surrogate
 
 _NODES = 120
 _VALLEY_NATS = 3.0
+_BEND = 0.05  # of a path's length
 
 
 def mode_weights(surrogate: Surrogate, white: Array) -> Array:
@@ -29,10 +31,34 @@ def mode_weights(surrogate: Surrogate, white: Array) -> Array:
         pairs = np.flatnonzero(is_joined)
         between = nodes[first[pairs]] + fraction * (nodes[second[pairs]] - nodes[first[pairs]])
         is_joined[pairs] = log_density(between) > floors[pairs]
-    _, groups = connected_components(squareform(is_joined))
+    groups = connected_components(squareform(is_joined))[1]
+    groups = _join_bent_pieces(surrogate, nodes, heights, groups)
     # A draw or two on their own lie in a thin tail, and go to the nearest mode.
     is_anchor = np.bincount(groups)[groups] >= min(3, np.bincount(groups).max())
     scale = white.std(axis=0) + 1e-300
     nearest = cdist(white / scale, nodes[is_anchor] / scale).argmin(axis=1)
     shares = np.bincount(groups[is_anchor][nearest]) / len(white)
     return np.sort(shares[shares > 0])[::-1]
+
+
+def _join_bent_pieces(
+    surrogate: Surrogate, nodes: Array, heights: Array, groups: Indices
+) -> Indices:
+    """On a thin ridge even short straight paths fall off, so try slightly bent ones."""
+    distances = cdist(nodes, nodes)
+    while groups.max() > 0:
+        apart = np.where(groups[:, None] == groups, np.inf, distances)
+        partners, lengths = apart.argmin(axis=1), apart.min(axis=1)
+        between = nodes + 0.37 * (nodes[partners] - nodes)
+        aims = np.zeros((len(nodes), len(surrogate.basis)))
+        pulls = 1 / (_BEND * lengths + 1e-100) ** 2
+        ends = slide(surrogate, between, aims, between, pulls)[0]
+        passes = surrogate.log_likelihood(ends) - 0.5 * np.square(ends).sum(axis=1)
+        is_high = passes > np.minimum(heights, heights[partners]) - _VALLEY_NATS
+        is_joined = is_high & (np.linalg.norm(ends - between, axis=1) < 2 * _BEND * lengths)
+        if not is_joined.any():
+            break
+        links = groups[:, None] == groups
+        links[is_joined, partners[is_joined]] = True
+        groups = connected_components(links, directed=False)[1]
+    return groups

@@ -16,14 +16,15 @@ from scipy.special import logsumexp, softmax
 from obsproj.base.types import Array, Indices
 from obsproj.inference.blackbox.descent import Mode
 from obsproj.inference.blackbox.mixture import Mixture, effective_count, fit_mixture
+from obsproj.inference.blackbox.proposal import Proposal
 from obsproj.inference.blackbox.slides import slide
 from obsproj.inference.blackbox.surrogate import Surrogate
 
 _BATCH = 4000
 _WALKERS, _STEPS, _STEPS_PER_RECORD = 1000, 30, 5
 _SCOUT_SLOPES = 1500  # scouts times parameters
-_MOST_COMPONENTS = 100
-_MOST_DRAWS = 300_000
+_MOST_COMPONENTS = 60
+_MOST_DRAWS = 200_000
 _SHARE_OF_SEEDS = 0.1
 # Where the target is this many times denser than the proposal, the proposal misses it.
 _UNDERCOVERED = 6.0
@@ -85,6 +86,7 @@ class Sampler:
 
     def aim_at(self, surrogate: Surrogate, modes: list[Mode]) -> None:
         self._surrogate, self._seeds = surrogate, gaussian_mixture(modes, self.power**-0.5)
+        self._propose_from(self._fitted)
         if surrogate.boundary is not None and np.isinf(self._draw(_BATCH).log_likelihood).all():
             surrogate.boundary = None  # it cannot be right: the modes are runs that succeeded
 
@@ -97,15 +99,18 @@ class Sampler:
         scouts = self._scout(draws)
         for _ in range(most_refits):
             efficiency = effective_count(draws.weights(self.power)) / _BATCH
-            trail, escaped = self._walk(draws, scouts)
-            is_at_limit = self._components == _MOST_COMPONENTS
-            self.is_settled = escaped < 0.005 and efficiency > (0.03 if is_at_limit else 0.25)
+            trail, escaped, lost = self._walk(draws, scouts)
+            self.is_settled = escaped < 0.005 and efficiency > 0.25
+            if self._components == _MOST_COMPONENTS:
+                # Walkers will always find gaps between the pieces of a thin sheet, so its extent
+                # is left to the scouts.
+                self.is_settled = lost < 0.01 and efficiency > 0.1
             if self.is_settled and self._fitted is not None:
                 break
             if self._fitted is not None:
                 self._components = min(round(1.4 * self._components), _MOST_COMPONENTS)
             components = min(self._components, self._walkers // self._points_per_component)
-            self._fitted = fit_mixture(trail, components, self._rng)
+            self._propose_from(fit_mixture(trail, components, self._rng))
             draws = self._draw(_BATCH)
         return draws
 
@@ -114,20 +119,17 @@ class Sampler:
         draws = self._draw(2 * wanted)
         while draws.effective_count < wanted and len(draws.white) < _MOST_DRAWS:
             needed = len(draws.white) * min(1.1 * wanted / draws.effective_count - 1, 1)
-            draws = draws.join(self._draw(int(needed)))
+            draws = draws.join(self._draw(min(int(needed), _MOST_DRAWS - len(draws.white))))
         return draws
 
-    @property
-    def proposal(self) -> Mixture:
-        if self._fitted is None:
-            return self._seeds
-        return self._fitted.blend(self._seeds, _SHARE_OF_SEEDS)
+    def _propose_from(self, fitted: Mixture | None) -> None:
+        self._fitted = fitted
+        mixture = self._seeds if fitted is None else fitted.blend(self._seeds, _SHARE_OF_SEEDS)
+        self.proposal = Proposal(mixture, self._surrogate, self.power)
 
     def _draw(self, count: int) -> WeightedDraws:
-        proposal = self.proposal
-        white = proposal.sample(count, self._rng)
-        log_likelihood = self._surrogate.log_likelihood(white)
-        return WeightedDraws(white, proposal.log_density(white), log_likelihood)
+        white, log_proposal = self.proposal.sample(count, self._rng)
+        return WeightedDraws(white, log_proposal, self._surrogate.log_likelihood(white))
 
     def _log_target(self, white: Array) -> Array:
         return self.power * (log_prior(white) + self._surrogate.log_likelihood(white))
@@ -137,10 +139,10 @@ class Sampler:
         starts = draws.white[draws.resample(_SCOUT_SLOPES // draws.white.shape[1], rng, self.power)]
         aims = rng.standard_normal((len(starts), len(surrogate.basis))) / np.sqrt(self.power)
         centres = rng.standard_normal(starts.shape) / np.sqrt(self.power)
-        return slide(surrogate.outputs, starts, aims, centres)[0]
+        return slide(surrogate, starts, aims, centres)[0]
 
-    def _walk(self, draws: WeightedDraws, scouts: Array) -> tuple[Array, float]:
-        """The walkers' trail, and the share of them that got out of the proposal's reach."""
+    def _walk(self, draws: WeightedDraws, scouts: Array) -> tuple[Array, float, float]:
+        """The walkers' trail, the share that got out of reach, and that of scouts far out of it."""
         rng, proposal = self._rng, self.proposal
         log_ratios = self.power * draws.log_posterior - draws.log_proposal
         # With the largest weights clipped, the walkers do not all set out from one draw.
@@ -148,11 +150,12 @@ class Sampler:
         chosen = systematic(softmax(np.minimum(log_ratios, ceiling)), self._walkers, rng)
         white, heights = draws.white[chosen], self.power * draws.log_posterior[chosen]
         too_dense = logsumexp(log_ratios) + np.log(_UNDERCOVERED / _BATCH)
-        undercovered_before = np.mean(log_ratios[chosen] > too_dense)
+        undercovered_before = np.mean(heights - proposal.log_reach(white) > too_dense)
 
         # Some walkers set out from the scouts that are out of reach.
         scout_heights = self._log_target(scouts)
-        lost = np.flatnonzero(scout_heights - proposal.log_density(scouts) > too_dense + 1)
+        excesses = scout_heights - proposal.log_reach(scouts) - too_dense
+        lost = np.flatnonzero(excesses > 1)
         followed = np.resize(lost, min(4 * len(lost), len(white) // 2))
         white[: len(followed)], heights[: len(followed)] = scouts[followed], scout_heights[followed]
 
@@ -161,7 +164,7 @@ class Sampler:
             if step % _STEPS_PER_RECORD == 0:
                 # Steps follow the local shape. That biases the trail a little, which the
                 # importance weights correct.
-                nearest = proposal.memberships(white).argmax(axis=0)
+                nearest = proposal.mixture.memberships(white).argmax(axis=0)
             lengths = 2 / np.sqrt(size) * 10 ** rng.uniform(-0.7, 0.4, (len(white), 1))
             trials = white + lengths * proposal.steps(nearest, rng)
             trial_heights = self._log_target(trials)
@@ -169,8 +172,12 @@ class Sampler:
             white[moved], heights[moved] = trials[moved], trial_heights[moved]
             if (step + 1) % _STEPS_PER_RECORD == 0:
                 trail.append(white.copy())
-        undercovered = np.mean(heights - proposal.log_density(white) > too_dense)
-        return np.vstack(trail), float(undercovered - undercovered_before)
+        undercovered = np.mean(heights - proposal.log_reach(white) > too_dense)
+        return (
+            np.vstack(trail),
+            float(undercovered - undercovered_before),
+            float(np.mean(excesses > 3)),
+        )
 
 
 def log_prior(white: Array) -> Array:

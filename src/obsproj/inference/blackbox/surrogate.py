@@ -75,13 +75,14 @@ class Surrogate:
         discarded = runs.log_likelihoods[used] + 0.5 * np.square(self._outputs).sum(axis=1)
         self._offset = float(np.average(discarded, weights=self._relevance))
 
+        choices = []
         if previous is None or tune:
             kinds = runs.prior.coordinates
             if previous is not None and len(used) > 2 * _MOST_RUNS_TO_TUNE:
                 kinds = [previous._inputs.kind]
             choices = [self._tuned(runs.prior, kind) for kind in kinds]
-        else:
-            choices = [(previous._inputs, previous.kernel)]
+        if previous is not None:  # the tuning can end in a poorer optimum than the last one
+            choices.append((previous._inputs, previous.kernel))
         fits = [self._fitted(*choice) for choice in choices]
         self.held_out_error, self._inputs, self._kriging, self._error_shape = min(
             fits, key=lambda fit: fit[0]
@@ -95,6 +96,19 @@ class Surrogate:
 
     def outputs(self, white: Array) -> Array:
         return self._kriging.mean(self._inputs(white))
+
+    def slopes(self, white: Array) -> Array:
+        """At each row, the Jacobian of the outputs, with one row per parameter."""
+        # Long differences, since a very smooth interpolation has much round-off.
+        steps = (
+            0.02 * Inputs.around(self._inputs.prior, "white", self._white, self._relevance).scale
+        )
+        shifts = steps * np.eye(white.shape[1])
+        ahead, behind = (
+            self.outputs((white[:, None] + shift).reshape(-1, len(shifts)))
+            for shift in (shifts, -shifts)
+        )
+        return (ahead - behind).reshape(*white.shape, -1) / (2 * shifts.diagonal()[:, None])
 
     def log_likelihood(self, white: Array) -> Array:
         """Up to the constant of `Runs.log_likelihoods`."""
@@ -125,7 +139,8 @@ class Surrogate:
         kriging = Kriging(inputs(self._white), self._outputs, self._tolerances, kernel)
         errors = np.clip(kriging.held_out_errors(), -1e50, 1e50)
         nats = np.sum(errors * (self._outputs - errors / 2), axis=1)
-        typical = np.exp(np.average(np.log(np.abs(nats) + 1e-6), weights=self._relevance))
+        # Between a mean, which one wild run would decide, and a median, which would hide the tails.
+        typical = np.average(np.sqrt(np.abs(nats)), weights=self._relevance) ** 2
         units = errors / (np.linalg.norm(errors, axis=1, keepdims=True) + 1e-300)
         shape = (self._relevance * units.T) @ units / self._relevance.sum()
         return float(typical), inputs, kriging, shape

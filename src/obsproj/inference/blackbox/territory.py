@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from obsproj.base.types import Array
-from obsproj.inference.blackbox.mixture import Mixture
+from obsproj.inference.blackbox.proposal import Proposal
 from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.sampler import log_prior
 from obsproj.inference.blackbox.slides import slide
@@ -22,7 +22,7 @@ class Territory:
 
     runs: Runs
     surrogate: Surrogate
-    proposal: Mixture
+    proposal: Proposal
     log_evidence: float
 
     def contains(self, run: int) -> bool:
@@ -54,11 +54,11 @@ class Territory:
     def _high_ends(self, starts: Array) -> Array:
         """Where descents on the surrogate end, if that is as high as the posterior."""
         aims = np.zeros((len(starts), len(self.surrogate.basis)))
-        ends, costs = slide(self.surrogate.outputs, starts, aims, np.zeros_like(starts))
+        ends, costs = slide(self.surrogate, starts, aims, np.zeros_like(starts))
         return ends[costs < self.runs.costs.min() + edge_of_posterior(starts.shape[1])]
 
     def _is_sampled(self, white: Array) -> bool:
         """Judged by the interpolation alone, which the sampler distrusts far from the runs."""
         log_likelihood = -0.5 * np.square(self.surrogate.outputs(white[None])).sum(axis=1)
         log_posterior = log_prior(white[None]) + log_likelihood - self.log_evidence
-        return (log_posterior - self.proposal.log_density(white[None]))[0] < _LARGEST_LOG_WEIGHT
+        return (log_posterior - self.proposal.log_reach(white[None]))[0] < _LARGEST_LOG_WEIGHT

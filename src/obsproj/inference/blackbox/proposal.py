@@ -1,0 +1,91 @@
+"""A mixture whose components are bent onto the posterior where that is thin and curved.
+
+A straight component that covers a piece of a curved ridge is much thicker than the ridge, so most
+of its draws would miss. Along such stiff axes, a draw is instead placed around the floor of the
+valley, which a few Newton steps on the surrogate find. That only shears and squeezes the component,
+so its density stays known.
+"""
+
+import numpy as np
+
+from obsproj.base.types import Array, Indices
+from obsproj.inference.blackbox.mixture import Mixture
+from obsproj.inference.blackbox.surrogate import Surrogate
+
+_STIFF = 4.0  # times the component's own precision
+_NEWTON_STEPS = 7
+_FARTHEST_FLOOR = 8.0  # in the component's standard deviations
+
+
+class Proposal:
+    """For the posterior of the `surrogate`, raised to `power`."""
+
+    def __init__(self, mixture: Mixture, surrogate: Surrogate, power: float) -> None:
+        self.mixture, self._outputs, self._power = mixture, surrogate.outputs, power
+        slopes = surrogate.slopes(mixture.means)
+        turned = mixture.roots.transpose(0, 2, 1)
+        rotations, values, _ = np.linalg.svd(
+            np.concatenate([turned @ slopes, turned], axis=2), full_matrices=False
+        )
+        # Row i of a component's axes is its i-th principal direction, one deviation long.
+        self._axes = rotations.transpose(0, 2, 1) @ turned
+        self._slopes = self._axes @ slopes
+        self._is_stiff = power * values**2 > _STIFF
+        self._stiffness = np.where(self._is_stiff, power * values**2, 1)
+        self._log_squeezes = 0.5 * np.log(self._stiffness).sum(axis=1)
+
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Draws, and the log densities by which they are to be weighted.
+
+        Each draw stands only for its own component's share of the unbent mixture at that point,
+        so no other component has to be bent to weigh it.
+        """
+        components, standard = self.mixture.standard_draws(count, rng)
+        coordinates = standard / np.sqrt(self._stiffness[components])
+        bent = np.flatnonzero(self._log_squeezes[components] > 0)
+        if len(bent):
+            coordinates[bent] += self._floors(components[bent], standard[bent])
+        white = self.mixture.means[components] + _each(self._axes, components, coordinates)
+        kernel = self.mixture.log_kernel
+        bending = kernel(standard) + self._log_squeezes[components] - kernel(coordinates)
+        return white, self.mixture.log_density(white) + bending
+
+    def log_reach(self, white: Array) -> Array:
+        """About the log density of the draws, at points on the posterior's ridge."""
+        return self.mixture.log_density(white, self._log_squeezes)
+
+    def steps(self, components: Indices, rng: np.random.Generator) -> Array:
+        """For each of `components`, a Gaussian step that has its squeezed shape."""
+        standard = rng.standard_normal(self._stiffness[components].shape)
+        return _each(self._axes, components, standard / np.sqrt(self._stiffness[components]))
+
+    def _floors(self, components: Indices, standard: Array) -> Array:
+        """The stiff coordinates at which the posterior peaks, given the other coordinates."""
+        is_stiff, stiffness = self._is_stiff[components], self._stiffness[components]
+        loose, floors = np.where(is_stiff, 0, standard), np.zeros_like(standard)
+        best, least = floors.copy(), np.full(len(floors), np.inf)
+        rates = np.full((len(floors), 1), self._power)
+        gradient = np.zeros_like(floors)
+        for _ in range(_NEWTON_STEPS):
+            white = self.mixture.means[components] + _each(self._axes, components, loose + floors)
+            outputs = self._outputs(white)
+            costs = np.square(outputs).sum(axis=1) + np.square(white).sum(axis=1)
+            slope = _each(self._slopes.transpose(0, 2, 1), components, outputs)
+            slope += _each(self._axes.transpose(0, 2, 1), components, white)
+            # The slopes are those at the component's centre, so a step can overshoot.
+            is_lower = costs < least
+            best[is_lower], least[is_lower] = floors[is_lower], costs[is_lower]
+            gradient[is_lower] = slope[is_lower]
+            rates[~is_lower] /= 2
+            floors = best - is_stiff * rates * gradient / stiffness
+            floors = np.clip(floors, -_FARTHEST_FLOOR, _FARTHEST_FLOOR)
+        return best
+
+
+def _each(matrices: Array, components: Indices, rows: Array) -> Array:
+    """Each row times the matrix of its component."""
+    products = np.empty((len(rows), matrices.shape[2]))
+    for index, matrix in enumerate(matrices):
+        chosen = components == index
+        products[chosen] = rows[chosen] @ matrix
+    return products
