@@ -2,13 +2,13 @@
 
     python -m benchmarks.infer_peers [infer] [emcee] [gpry]
 
-GPry takes about a quarter of an hour, and is no dependency: pip install gpry
+The peers are judged on means and widths only, and not on the evidence.
+GPry takes about ten minutes, and is no dependency: pip install gpry
 """
 
 import sys
 import time
 from importlib.util import find_spec
-from types import SimpleNamespace
 
 import emcee
 import numpy as np
@@ -62,7 +62,6 @@ def by_emcee(case, seed):
     for steps in range(100, STEPS + 1, 100):
         state = sampler.run_mcmc(state, 100)
         chain = sampler.get_chain(discard=steps // 5, flat=True)
-        # emcee gives no evidence, and is not judged on it.
         fit = weighted(chain, np.zeros(len(chain)), reference.log_evidence)
         now = likelihood.calls, time.process_time() - started, fit
         right_since = (right_since or now) if reference.accepts(fit) else None
@@ -84,8 +83,7 @@ def by_gpry(case, seed):
         runner.generate_mc_sample()
     draws = runner.last_mc_samples()
     weights = np.ones(len(draws["X"])) if draws["w"] is None else draws["w"]
-    moments = weighted(draws["X"], np.log(weights), 0)
-    fit = SimpleNamespace(mean=moments.mean, std=moments.std, log_evidence=runner.last_mc_logZ()[0])
+    fit = weighted(draws["X"], np.log(weights), case.reference().log_evidence)
     return likelihood.calls, time.process_time() - started, fit
 
 

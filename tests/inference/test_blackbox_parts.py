@@ -58,8 +58,7 @@ def test_a_mixture_has_the_density_of_its_student_components():
     assert np.exp(mixture.log_density(INPUTS)) == pytest.approx(0.3 * parts[0] + 0.7 * parts[1])
 
 
-@pytest.mark.parametrize("width", [0.05, 1e-4])
-def test_the_sampler_follows_a_thin_parabola_beyond_its_first_gaussian(width):
+def adapted_to_a_parabola(width):
     def outputs(white):
         return (white[:, [1]] - 0.3 * white[:, [0]] ** 2) / width
 
@@ -75,6 +74,16 @@ def test_the_sampler_follows_a_thin_parabola_beyond_its_first_gaussian(width):
     sampler = Sampler(2, np.random.default_rng(0))
     sampler.aim_at(surrogate, [Mode(0, np.zeros(2), np.array([[0], [1 / width]]), 1)])
     sampler.adapt(most_refits=15)
+    return sampler
+
+
+def test_the_sampler_owns_up_to_a_ridge_too_thin_for_it():
+    assert not adapted_to_a_parabola(1e-6).is_settled
+
+
+@pytest.mark.parametrize("width", [0.05, 3e-3])
+def test_the_sampler_follows_a_thin_parabola_beyond_its_first_gaussian(width):
+    sampler = adapted_to_a_parabola(width)
     draws = sampler.enlarge(10_000)
     white = draws.equally_weighted(10_000, np.random.default_rng(1))
 

@@ -263,3 +263,9 @@ def test_pantheon_matches_its_grid(evolving, most_runs):
     fit = op.infer(*case.arguments)
     assert fit.converged and fit.runs <= most_runs
     assert case.reference().accepts(fit)
+
+
+def test_a_model_that_ignores_its_parameters_is_reported():
+    with pytest.warns(UserWarning, match="did not change with its parameters"):
+        fit = op.infer(lambda x: TIMES, op.Gaussian([1, 2], 1.0), NOISE, TIMES)
+    assert_right(fit, [1, 2], np.ones(2), -40 * np.log(STD * np.sqrt(2 * np.pi)))

@@ -45,9 +45,8 @@ class Mixture:
         squares = np.einsum("ij,ij->i", standard, standard)
         return -(self._freedom + standard.shape[1]) / 2 * np.log1p(squares / self._freedom)
 
-    def log_density(self, points: Array, log_factors: Array | float = 0.0) -> Array:
-        """With each component multiplied by its factor."""
-        terms = self._log_terms(points) + np.reshape(log_factors, (-1, 1))
+    def log_density(self, points: Array) -> Array:
+        terms = self._log_terms(points)
         largest = terms.max(axis=0)
         return largest + np.log(np.exp(terms - largest).sum(axis=0))
 

@@ -41,26 +41,43 @@ class Proposal:
         so no other component has to be bent to weigh it.
         """
         components, standard = self.mixture.standard_draws(count, rng)
-        coordinates = standard / np.sqrt(self._stiffness[components])
-        bent = np.flatnonzero(self._log_squeezes[components] > 0)
-        if len(bent):
-            coordinates[bent] += self._floors(components[bent], standard[bent])
+        squeezed = standard / np.sqrt(self._stiffness[components])
+        coordinates = squeezed + self._floors(components, standard)
         white = self.mixture.means[components] + _each(self._axes, components, coordinates)
-        kernel = self.mixture.log_kernel
-        bending = kernel(standard) + self._log_squeezes[components] - kernel(coordinates)
-        return white, self.mixture.log_density(white) + bending
+        return white, self._log_density(white, components, coordinates, standard)
 
     def log_reach(self, white: Array) -> Array:
-        """About the log density of the draws, at points on the posterior's ridge."""
-        return self.mixture.log_density(white, self._log_squeezes)
+        """The log density by which each point would be weighted, as a draw of its nearest component."""
+        components = self.mixture.memberships(white).argmax(axis=0)
+        offsets = white - self.mixture.means[components]
+        coordinates = np.empty_like(white)
+        for index in np.unique(components):
+            chosen = components == index
+            coordinates[chosen] = np.linalg.solve(self._axes[index].T, offsets[chosen].T).T
+        squeezed = coordinates - self._floors(components, coordinates)
+        standard = squeezed * np.sqrt(self._stiffness[components])
+        return self._log_density(white, components, coordinates, standard)
 
     def steps(self, components: Indices, rng: np.random.Generator) -> Array:
         """For each of `components`, a Gaussian step that has its squeezed shape."""
         standard = rng.standard_normal(self._stiffness[components].shape)
         return _each(self._axes, components, standard / np.sqrt(self._stiffness[components]))
 
+    def _log_density(
+        self, white: Array, components: Indices, coordinates: Array, standard: Array
+    ) -> Array:
+        kernel = self.mixture.log_kernel
+        bending = kernel(standard) + self._log_squeezes[components] - kernel(coordinates)
+        return self.mixture.log_density(white) + bending
+
     def _floors(self, components: Indices, standard: Array) -> Array:
         """The stiff coordinates at which the posterior peaks, given the other coordinates."""
+        floors, is_bent = np.zeros_like(standard), self._log_squeezes[components] > 0
+        if is_bent.any():
+            floors[is_bent] = self._find_floors(components[is_bent], standard[is_bent])
+        return floors
+
+    def _find_floors(self, components: Indices, standard: Array) -> Array:
         is_stiff, stiffness = self._is_stiff[components], self._stiffness[components]
         loose, floors = np.where(is_stiff, 0, standard), np.zeros_like(standard)
         best, least = floors.copy(), np.full(len(floors), np.inf)

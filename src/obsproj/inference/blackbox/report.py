@@ -70,6 +70,11 @@ def warnings_of(fit: Fit, runs: Runs, outcome: Outcome, runner: Runner) -> Itera
             "inside the posterior. A failure counts as zero likelihood, so check that those "
             "parameters are really impossible"
         )
+    if np.ptp(runs.residuals[~runs.failed], axis=0).max() < 1e-9:
+        yield (
+            "the model's output did not change with its parameters, so the posterior is the "
+            "prior; check that the model reads them"
+        )
     if fit.p_value < _IMPLAUSIBLE:
         yield (
             f"the model's best run does not fit the observations: chi-squared is "

@@ -23,7 +23,9 @@ from obsproj.inference.blackbox.surrogate import Surrogate
 _BATCH = 4000
 _WALKERS, _STEPS, _STEPS_PER_RECORD = 1000, 30, 5
 _SCOUT_SLOPES = 1500  # scouts times parameters
+_PULLS = (1e6, 1e4, 1e2, 1.0)  # of a leaping scout to its shifted prior
 _MOST_COMPONENTS = 60
+_EFFORT_AT_LIMIT = 3  # ordinary refits that one with the most components costs
 _MOST_DRAWS = 200_000
 _SHARE_OF_SEEDS = 0.1
 # Where the target is this many times denser than the proposal, the proposal misses it.
@@ -97,14 +99,19 @@ class Sampler:
         if self.is_settled:
             return draws
         scouts = self._scout(draws)
-        for _ in range(most_refits):
+        effort = 0
+        while effort < most_refits:
             efficiency = effective_count(draws.weights(self.power)) / _BATCH
+            is_at_limit = self._components == _MOST_COMPONENTS
+            effort += _EFFORT_AT_LIMIT if is_at_limit else 1
+            if is_at_limit:  # on a very thin ridge the first scouts may not have got far
+                scouts = self._scout(draws)
             trail, escaped, lost = self._walk(draws, scouts)
             self.is_settled = escaped < 0.005 and efficiency > 0.25
-            if self._components == _MOST_COMPONENTS:
+            if is_at_limit:
                 # Walkers will always find gaps between the pieces of a thin sheet, so its extent
                 # is left to the scouts.
-                self.is_settled = lost < 0.01 and efficiency > 0.1
+                self.is_settled |= lost < 0.01 and efficiency > 0.1
             if self.is_settled and self._fitted is not None:
                 break
             if self._fitted is not None:
@@ -139,7 +146,12 @@ class Sampler:
         starts = draws.white[draws.resample(_SCOUT_SLOPES // draws.white.shape[1], rng, self.power)]
         aims = rng.standard_normal((len(starts), len(surrogate.basis))) / np.sqrt(self.power)
         centres = rng.standard_normal(starts.shape) / np.sqrt(self.power)
-        return slide(surrogate, starts, aims, centres)[0]
+        ends = slide(surrogate, starts, aims, centres)[0]
+        # A thin valley is quicker to leave and rejoin than to follow.
+        leaps = starts[::2]
+        for pull in _PULLS:
+            leaps = slide(surrogate, leaps, aims[::2], centres[::2], pull, most_steps=5)[0]
+        return np.vstack([ends, leaps])
 
     def _walk(self, draws: WeightedDraws, scouts: Array) -> tuple[Array, float, float]:
         """The walkers' trail, the share that got out of reach, and that of scouts far out of it."""
@@ -156,6 +168,8 @@ class Sampler:
         scout_heights = self._log_target(scouts)
         excesses = scout_heights - proposal.log_reach(scouts) - too_dense
         lost = np.flatnonzero(excesses > 1)
+        lowest = np.quantile(draws.log_posterior[draws.resample(_BATCH, rng)], 0.02)
+        is_far_out = (excesses > 3) & (scout_heights > self.power * lowest)
         followed = np.resize(lost, min(4 * len(lost), len(white) // 2))
         white[: len(followed)], heights[: len(followed)] = scouts[followed], scout_heights[followed]
 
@@ -176,7 +190,7 @@ class Sampler:
         return (
             np.vstack(trail),
             float(undercovered - undercovered_before),
-            float(np.mean(excesses > 3)),
+            float(is_far_out.mean()),
         )
 
 

@@ -5,13 +5,17 @@ import numpy as np
 from obsproj.base.types import Array
 from obsproj.inference.blackbox.surrogate import Surrogate
 
-_MOST_STEPS = 30
 _CORRECTIONS = 2
 _SETTLED = 0.01  # nats
 
 
 def slide(
-    surrogate: Surrogate, starts: Array, aims: Array, centres: Array, pulls: Array | float = 1.0
+    surrogate: Surrogate,
+    starts: Array,
+    aims: Array,
+    centres: Array,
+    pulls: Array | float = 1.0,
+    most_steps: int = 30,
 ) -> tuple[Array, Array]:
     """From each row of `starts`, minimise ½‖outputs(u) − aim‖² + ½ pull ‖u − centre‖².
 
@@ -23,7 +27,7 @@ def slide(
     white, residuals = starts.copy(), outputs(starts) - aims
     costs, dampings = _costs(residuals, white - centres, pulls), np.ones(count)
     active = np.arange(count)
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         aim, centre, pull = aims[active], centres[active], pulls[active]
         trial, residual, before = white[active], residuals[active], costs[active]
         slopes = surrogate.slopes(trial)

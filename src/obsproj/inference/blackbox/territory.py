@@ -12,7 +12,7 @@ from obsproj.inference.blackbox.slides import slide
 from obsproj.inference.blackbox.surrogate import Surrogate, edge_of_posterior
 
 _CLOSE = 3.0  # noise deviations between a run and its prediction
-_LARGEST_LOG_WEIGHT = 2.0
+_LARGEST_LOG_WEIGHT = 5.0
 _SAME_PLACE = 0.05  # prior deviations
 
 
