@@ -1,7 +1,7 @@
 """Running a model at many points."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any, Self
 
@@ -36,6 +36,8 @@ class Runner:
         The outputs' names, to which labelled outputs are aligned. By default the first sets them.
     description : str
         The title of the progress bar, which is shown on a terminal only.
+    check_size : callable, optional
+        It is given n at the first output, and may refuse it before any memory is spent.
 
     Attributes
     ----------
@@ -65,6 +67,7 @@ class Runner:
         size: int | None = None,
         labels: Labels | None = None,
         description: str = "runs",
+        check_size: Callable[[int], None] | None = None,
     ) -> None:
         _require_callable(forward)
         self.size = len(labels) if size is None and labels is not None else size
@@ -73,7 +76,7 @@ class Runner:
         self.failures: list[Failure] = []
         self._forward, self._executor = forward, as_executor(executor)
         self._store = None if store is None else RunStore(store)
-        self._description = description
+        self._description, self._check_size = description, check_size
         self._progress: Any = None
         self._watch: ModelWatch | None = None
         self._successes = 0
@@ -144,9 +147,11 @@ class Runner:
             account = first.message.replace(f"{kind}:", f"{kind} {where}:", 1)
             if account == first.message:
                 account = f"{where}, {account}"
-            raise ValueError(
-                f"{which} of the model failed ({account}); correct the model, or narrow the prior"
-            ) from first.error
+            advice = "correct the model"
+            # A failure that is the same at every point is hardly the prior's fault.
+            if count == 1 or any(other.message != first.message for other in self.failures):
+                advice += ", or narrow the prior"
+            raise ValueError(f"{which} of the model failed ({account}); {advice}") from first.error
 
     def _claim(self, store: RunStore) -> ModelWatch:
         """Make sure that the stored runs are this model's, if need be by repeating two."""
@@ -192,6 +197,8 @@ class Runner:
         self._progress.total += count
 
     def _record(self, batch: Batch, index: int, outcome: Outcome) -> None:
+        if self._check_size and outcome.output is not None and not self._successes:
+            self._check_size(len(outcome.output))
         batch.add(index, outcome)
         self._successes += outcome.output is not None
         if failed := len(self.failures) + len(batch.failures):

@@ -14,7 +14,6 @@ from obsproj.models.runner import Runner
 MOST_SAMPLES = 10_000_000
 # The runs, their anomalies, and the work arrays of a QR factorisation.
 _COPIES = 4
-_MANY_RUNS = 1000
 
 
 class Simulation(NamedTuple):
@@ -31,16 +30,11 @@ def simulate(
     executor: Executor | None,
     store: FilePath | None,
 ) -> Simulation:
-    with Runner(forward, executor=executor, store=store) as runner:
-        # One run shows the size of the output. Workers wait for it only if the runs are many.
-        if executor is None or len(points) > _MANY_RUNS:
-            first = runner.run(points[:1])
-            require_room(len(points), points.shape[1] + first.shape[1])
-            rest = runner.run(points[1:])
-            outputs = np.empty((len(points), runner.size or 1))
-            outputs[:1], outputs[1:] = first, rest
-        else:
-            outputs = runner.run(points)
+    def check_size(observations: int) -> None:
+        require_room(len(points), points.shape[1] + observations)
+
+    with Runner(forward, executor=executor, store=store, check_size=check_size) as runner:
+        outputs = runner.run(points)
         runner.raise_if_all_failed()
     failure = next(iter(runner.failures), None)
     with np.printoptions(threshold=10):
