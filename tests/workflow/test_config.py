@@ -2,6 +2,7 @@ import pytest
 import yaml
 
 from obsproj.paper.comparison.departures import departures
+from obsproj.paper.pipeline.plan import Plan
 from obsproj.paper.pipeline.settings import load_config
 from tests.workflow.project import ROOT
 
@@ -67,3 +68,14 @@ def test_the_conda_environment_has_the_pinned_requirements():
     pinned = (ROOT / "envs/requirements.txt").read_text().splitlines()
     conda = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())
     assert conda["dependencies"][-1]["pip"] == [line for line in pinned if not line.startswith("#")]
+
+
+def test_underscores_in_a_methods_name_are_corrected():
+    with pytest.raises(ValueError, match=r"regression\.small\.methods.*write pca-yn"):
+        load_config(ROOT, nested("regression.small.methods", ["pca_yn"]))
+
+
+def test_a_misspelt_quantity_lists_the_choices():
+    plan = Plan(load_config(ROOT, {}), ROOT)
+    with pytest.raises(ValueError, match="'entrpy'; choose from kl, ekl, entropy, information"):
+        plan.compare("regression-small", "paper", "entrpy")

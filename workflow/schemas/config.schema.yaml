@@ -13,7 +13,7 @@ $defs:
     type: array
     minItems: 1
     uniqueItems: true
-    items: {type: string, pattern: "^[a-z][a-z0-9-]*$"}
+    items: {type: string, pattern: "^[a-z][a-z0-9_-]*$"}
   moments:
     type: object
     additionalProperties: false

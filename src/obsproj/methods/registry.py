@@ -36,7 +36,7 @@ _NOT_METHODS = ("problem", "registry")
 
 @dataclass(frozen=True)
 class Method:
-    """A method's function, and the flags of its module."""
+    """A method's function, whose result is checked, and the flags of its module."""
 
     name: str
     module: str
@@ -61,23 +61,37 @@ def method_names() -> list[str]:
     return sorted(names, key=lambda name: (name != DEFAULT_METHOD, name))
 
 
+def method_advice(unknown: str) -> str:
+    """What to write in place of a name that no method has."""
+    if (hyphenated := str(unknown).replace("_", "-")) in method_names():
+        return f"write {hyphenated}, with hyphens for the module's underscores"
+    return f"choose from {', '.join(method_names())}"
+
+
 def load_method(name: str) -> Method:
     """Import the method called `name`."""
     if name not in method_names():
-        raise ValueError(f"method {name!r} is unknown; choose from {', '.join(method_names())}")
+        raise ValueError(f"method {name!r} is unknown; {method_advice(name)}")
     module = import_module(f"{methods.__name__}.{name.replace('-', '_')}")
     if not callable(getattr(module, "bases", None)):
         raise ValueError(
             f"{name!r} is no method: {module.__name__} has no function bases(problem, ranks)"
         )
+    from_spectrum = getattr(module, "FROM_SPECTRUM", False)
+
+    def bases(problem: "Problem", ranks: Sequence[int]) -> list["Basis"]:
+        from obsproj.methods._checked import checked_bases
+
+        return checked_bases(module.bases(problem, ranks), name, problem, ranks, from_spectrum)
+
     return Method(
         name,
         module.__name__,
-        module.bases,
+        bases,
         needs_measurement=getattr(module, "NEEDS_MEASUREMENT", False),
         needs_model=getattr(module, "NEEDS_MODEL", False),
         nested=getattr(module, "NESTED", False),
-        from_spectrum=getattr(module, "FROM_SPECTRUM", False),
+        from_spectrum=from_spectrum,
         leading_directions_suffice=getattr(module, "LEADING_DIRECTIONS_SUFFICE", False),
         spectrum_suffices=getattr(module, "SPECTRUM_SUFFICES", False),
         one_column_per_parameter=getattr(module, "ONE_COLUMN_PER_PARAMETER", False),

@@ -18,6 +18,7 @@ from obsproj.paper.plots.layouts import Layout
 Config = dict[str, Any]
 
 STUDIES = Path(__file__).parents[1] / "studies"
+_GAUSSIAN_ERRORS = ("kl", "ekl", "entropy", "information")
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,13 @@ class Plan:
 
     def compare(self, study: str, sweep: str, *quantities: str, prefix: str = "") -> list[Curve]:
         """A panel for each quantity, with a curve for each method of the sweep."""
+        if study in self.studies and not self.studies[study].own_errors:
+            for quantity in quantities:
+                if quantity not in _GAUSSIAN_ERRORS:
+                    raise ValueError(
+                        f"plan.compare: {study} has no quantity {quantity!r}; "
+                        f"choose from {', '.join(_GAUSSIAN_ERRORS)}"
+                    )
         return [
             Curve(prefix + quantity, label(method), errors_file(study, sweep, method), quantity)
             for quantity in quantities
