@@ -221,7 +221,7 @@ def test_label_columns_are_named_or_numbered(saved):
         ("station,y\nb,2\n", [[nan, 2, nan]]),
         ("c,a\n3,1\n", [[1, nan, 3]]),
         ("day,c,a\nMon,3,1\nTue,6,4\n", [[1, nan, 3], [4, nan, 6]]),
-        ("station,y\nx,3\ny,1\nz,2\n", [[3, 1, 2]]),
+        ("station,y\nC,3\nA,1\nB,2\n", [[1, 2, 3]]),
         ("station,y\nc,3\nd,1\nb,2\n", "data.csv has 'd'"),
         ("station,y\nc,3\nc,1\nb,2\n", "repeats 'c'"),
         ("station,y,low,high\na,1,0,2\nb,2,1,3\nc,3,2,4\n", "pick one column.*transposed"),
@@ -455,3 +455,9 @@ def test_published_files_read_as_they_are():
         with pytest.warns(UserWarning, match="19 names for 18 columns"):
             found = op.read_array(SHARED / "pantheon" / name, column="mb")
         assert_array_equal(found, np.loadtxt(SHARED / "pantheon" / name, usecols=4))
+
+
+def test_a_measurement_with_other_names_keeps_its_order_and_warns(saved):
+    table = read_table(saved("station,y\nx,3\ny,1\nz,2\n"), expect="vector")
+    with pytest.warns(UserWarning, match="no label in common"):
+        assert_array_equal(labelled_measurements(table, 3, ("a", "b", "c")).values, [[3, 1, 2]])

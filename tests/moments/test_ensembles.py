@@ -1,5 +1,6 @@
 """Ensembles as they come: failed runs, wild values, fixed parameters, offsets."""
 
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose
 from reference import assert_gaussian
 
 import obsproj as op
+from obsproj.moments.simulate import simulate
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -33,7 +35,7 @@ def fitted(x, a, y=Y, noise=NOISE):
 def test_failed_runs_are_left_out_and_named(failure):
     a = np.ma.array(X @ DESIGN.T)
     a[17], a[123, 4] = failure, failure
-    with pytest.warns(UserWarning, match="2 of 200 runs failed.*runs 17, 123"):
+    with pytest.warns(UserWarning, match="2 of 200 runs failed.*row indices 17, 123"):
         result = fitted(X, list(a))
     assert_gaussian(result, textbook(np.delete(X, [17, 123], axis=0)))
 
@@ -93,7 +95,7 @@ def test_an_output_that_no_run_gives_is_refused():
 def test_wild_values_are_left_out_and_named(value, runs):
     a = X @ DESIGN.T
     a[runs, 0] = value
-    with pytest.warns(UserWarning, match=r"wild value.*column 0 of a\): runs? 4"):
+    with pytest.warns(UserWarning, match=r"wild value.*column 0 of a\): row ind(ex|ices) 4"):
         result = fitted(X, a)
     assert_gaussian(result, textbook(np.delete(X, runs, axis=0)))
 
@@ -101,7 +103,7 @@ def test_wild_values_are_left_out_and_named(value, runs):
 def test_a_wild_value_is_found_in_a_constant_output_and_among_the_parameters():
     x, a = X.copy(), np.column_stack([X @ DESIGN.T, np.zeros(200)])
     x[7, 1], a[9, -1] = -9999, 1e30
-    with pytest.warns(UserWarning, match="runs 7, 9"):
+    with pytest.warns(UserWarning, match="row indices 7, 9"):
         result = fitted(x, a, np.append(Y, 0))
     assert_gaussian(result, textbook(np.delete(X, [7, 9], axis=0)))
 
@@ -222,3 +224,12 @@ def test_an_output_that_would_drown_the_others_is_refused():
             op.project(moments, NOISE)
     without_it = op.Gaussian(0, np.append(np.inf, np.full(30, 0.01)))
     assert op.project(moments, without_it).rank == 2
+
+
+def test_the_outputs_of_a_simulation_are_held_once():
+    tracemalloc.start()
+    outputs = simulate(lambda x: np.full(10_000, x[0]), X, None, None).outputs
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_allclose(outputs[:, -1], X[:, 0])
+    assert peak < 1.5 * outputs.nbytes

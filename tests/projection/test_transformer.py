@@ -163,7 +163,7 @@ def test_masked_and_failed_runs_are_left_out(mode):
         X[3], X[17, 2] = np.nan, -999
         return list(np.ma.masked_equal(X, -999)), y
 
-    with pytest.warns(UserWarning, match="runs 3, 17"):
+    with pytest.warns(UserWarning, match="row indices 3, 17"):
         projector = fitted(mode, spoil)
     clean = fitted(mode, lambda X, y: (np.delete(X, [3, 17], 0), np.delete(y, [3, 17], 0)))
     assert_allclose(projector.components_, clean.components_)

@@ -8,7 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from obsproj.base.labels import ABSENT, Labelled, Labels, as_labelled, match, only_counts, values_of
+from obsproj.base.label_keys import in_common
+from obsproj.base.labels import (
+    ABSENT,
+    Labelled,
+    Labels,
+    as_labelled,
+    match,
+    only_counts,
+    values_of,
+    warn_of_shuffled_count,
+)
 from obsproj.base.types import Array
 
 DENSE_LIMIT = 30_000
@@ -136,6 +146,8 @@ def as_measurement(
             f"y has shape {np.shape(labelled.values)}, but the model has {size} observations; "
             f"pass a vector of {size} values{rows}"
         )
+    if labels is None:
+        warn_of_shuffled_count(y, size)
     if np.isinf(array).any():
         where = describe_indices(np.isinf(array))
         raise ValueError(f"y is infinite at {where}; mark a missing observation with NaN")
@@ -147,8 +159,7 @@ def _names_observations(rows: Labels | None, columns: Labels | None, labels: Lab
     """Whether the observations' `labels` are those of the rows, and not of the columns."""
     if rows is None or labels is None or only_counts(rows) or only_counts(labels):
         return False
-    known = set(labels)
-    return known.issuperset(rows) and known.isdisjoint(columns or ())
+    return not in_common(columns, labels) and in_common(rows, labels) == len(rows)
 
 
 def require_complete(y: Array, way_forward: str) -> None:

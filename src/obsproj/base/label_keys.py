@@ -1,10 +1,12 @@
 """When two labels are the same, although they are written differently.
 
 7, 07 and 7.0 are one number. 2020-01-01 and 2020-01-01 00:00:00 are one time. A coordinate that was
-rounded, or held in single precision, is still that coordinate.
+rounded, or held in single precision, is still that coordinate. W1 and w1 are one name, and so
+are the two ways in which Unicode writes é.
 """
 
 import re
+import unicodedata
 from datetime import UTC, datetime
 
 import numpy as np
@@ -22,12 +24,38 @@ _MOST_OF_A_GAP = 0.1
 def comparable(given: Labels, expected: Labels) -> tuple[Labels, Labels]:
     """The labels as they are compared. Spellings stay apart if either side tells them apart."""
     given_keys, expected_keys = tuple(map(_key, given)), tuple(map(_key, expected))
-    known = set(expected_keys)
-    if not known.issuperset(given_keys):
+    if not set(expected_keys).issuperset(given_keys):
         given_keys = _snapped(given_keys, expected_keys)
-    if len(set(given_keys)) < len(set(given)) or len(known) < len(set(expected)):
-        return given, expected
-    return given_keys, expected_keys
+    distinct = len(set(given)), len(set(expected))
+    for spelling in (folded, _composed, str):  # the most lenient first
+        keys = tuple(map(spelling, given_keys)), tuple(map(spelling, expected_keys))
+        if (len(set(keys[0])), len(set(keys[1]))) == distinct:
+            return keys
+    return given, expected
+
+
+def folded(label: str) -> str:
+    """Without regard to letter case or to Unicode's normal form."""
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", label).casefold())
+
+
+def is_coordinate(label: str) -> bool:
+    """Whether this is a number or a time, and not a name."""
+    return bool(_NUMBER.fullmatch(label.strip()) or _TIME.fullmatch(label.strip()))
+
+
+def in_common(given: Labels | None, expected: Labels | None) -> int:
+    """How many of the `given` labels are among the `expected` ones, however they are written."""
+    if not given or not expected:
+        return 0
+    if set(expected).issuperset(given):
+        return len(given)
+    given_keys, expected_keys = comparable(given, expected)
+    return sum(map(set(expected_keys).__contains__, given_keys))
+
+
+def _composed(label: str) -> str:
+    return unicodedata.normalize("NFC", label)
 
 
 def _key(label: str) -> str:

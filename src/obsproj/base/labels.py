@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from obsproj.base.label_doubts import doubt_of_shuffled_count, seem_unrelated
 from obsproj.base.label_keys import comparable
 from obsproj.base.label_text import Labels, Numbering, as_labels
 from obsproj.base.types import Indices
@@ -85,6 +86,12 @@ def match(
             return None
         order = _places(given_keys, expected_keys)
     if (order == ABSENT).all():
+        if seem_unrelated(given, expected):
+            _warn(
+                f"{name} and {reference} have no label in common (one starts with {given[0]!r}, "
+                f"the other with {expected[0]!r}), so they are matched by position; unless their "
+                "orders do agree, give both the same labels"
+            )
         return None
     if len(given) == len(expected) and np.array_equal(np.sort(order), np.arange(len(order))):
         if isinstance(given, Numbering):
@@ -134,6 +141,13 @@ class Aligner:
             last = axis, match(as_labels(axis), self._labels, self._name, self._reference)
             self._last = last
         return last[1]
+
+
+def warn_of_shuffled_count(y: Any, size: int) -> None:
+    """For a measurement of a model that does not label its `size` observations."""
+    axes = [axis for axis in _axes_of(y) if axis is not None and len(axis) == size]
+    if axes and (doubt := doubt_of_shuffled_count(axes[-1])):
+        _warn(doubt)
 
 
 def only_counts(labels: Labels) -> bool:

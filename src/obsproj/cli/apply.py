@@ -16,9 +16,10 @@ def run(arguments: Namespace) -> str:
     projection = Projection.load(arguments.projection)
     table = dense(measurement_table(arguments))
     names = projection.observation_names
-    measurements = labelled_measurements(table, len(projection.basis), names).values
+    read = labelled_measurements(table, len(projection.basis), names)
+    measurements = read.values
     try:
-        reduced = projection.transform(measurements)
+        reduced = projection.transform(read if names is None else measurements)
     except ValueError:
         table.refuse(
             np.isnan(table.values),

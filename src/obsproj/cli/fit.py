@@ -21,8 +21,9 @@ from obsproj.cli.workers import check_workers, worker_pool
 from obsproj.io.model_file import FileFunction, model_failure
 from obsproj.io.problem_file import ProblemFile, load_problem
 from obsproj.io.problem_spec import read_spec
-from obsproj.methods.registry import load_method, method_names
+from obsproj.methods.registry import load_method, method_advice, method_names
 from obsproj.models.runner import Runner
+from obsproj.moments.ensemble import Runs
 from obsproj.projection.fitting import check_rank_or_tol, project
 from obsproj.projection.projection import Projection
 
@@ -41,6 +42,8 @@ def run(arguments: Namespace) -> str:
     try:
         with worker_pool(arguments.workers) as executor:
             moments = problem_moments(problem, executor, arguments.store)
+        if problem.forward is not None:
+            problem.observations.warn_unless_labelled(moments.observation_names)
         with _strict_model(problem, spec, arguments.store) as forward:
             projection = project(
                 moments,
@@ -64,7 +67,10 @@ def run(arguments: Namespace) -> str:
             optimal = project(moments, problem.noise, target=target)
             draw_loss(projection, optimal, image, image_format)
         projection.save(arguments.output)
-    read = what_was_read(problem, moments.observations, moments.parameters, moments.parameter_names)
+    used_runs = len(moments.evidence.names) if isinstance(moments.evidence, Runs) else 0
+    read = what_was_read(
+        problem, moments.observations, moments.parameters, moments.parameter_names, used_runs
+    )
     written = " and ".join(filter(None, (arguments.output, arguments.plot)))
     return "\n".join([*_summary(projection), *read, f"wrote {written}"])
 
@@ -99,7 +105,7 @@ def _strict_model(
 def _check_options(arguments: Namespace, spec: dict[str, Any]) -> None:
     if arguments.method not in method_names():
         raise ValueError(
-            f"--method {arguments.method} is unknown; choose from {', '.join(method_names())}"
+            f"--method {arguments.method} is unknown; {method_advice(arguments.method)}"
         )
     method = load_method(arguments.method)
     if method.needs_measurement and not ("measurement" in spec or arguments.measurement):

@@ -11,6 +11,7 @@ import numpy as np
 
 from obsproj.base.archive import atomic_write, save_text
 from obsproj.base.checks import as_count, as_measurement
+from obsproj.base.labels import Labels
 from obsproj.cli.infer_report import as_text, summarise, write_draws
 from obsproj.cli.inputs import input_paths, measurement_source, what_was_read
 from obsproj.cli.linear_fit import linear_fit
@@ -20,6 +21,7 @@ from obsproj.inference.infer import infer
 from obsproj.inference.result import Fit
 from obsproj.io.problem_file import ProblemFile, load_problem
 from obsproj.io.problem_spec import read_spec
+from obsproj.models.store import RunStore
 
 _DRAWS, _SUMMARY, _CORNER, _FIT = _RESULTS = ("draws.csv", "summary.json", "corner.png", "fit.png")
 _STORE = "store"
@@ -67,7 +69,16 @@ def _fit(problem: ProblemFile, arguments: Namespace, store: Path) -> Fit:
         return infer(lambda x: design.values @ x, prior, problem.noise, y, **settings)
     forward = problem.checked_forward
     with worker_pool(arguments.workers) as pool:
-        return infer(forward, prior, problem.noise, y, executor=pool, store=store, **settings)
+        fit = infer(forward, prior, problem.noise, y, executor=pool, store=store, **settings)
+    if problem.observations.doubts:
+        problem.observations.warn_unless_labelled(_output_labels(RunStore(store)))
+    return fit
+
+
+def _output_labels(store: RunStore) -> Labels | None:
+    """The labels that the model itself gives its outputs."""
+    runs = filter(None, map(store.load, store.points()))
+    return next((run.labels for run in runs if run.output is not None), None)
 
 
 def _check_options(arguments: Namespace) -> None:

@@ -43,10 +43,19 @@ def input_paths(arguments: Namespace, *others: str | None) -> set[Path]:
 
 
 def what_was_read(
-    problem: ProblemFile, observations: int, parameters: int, names: Labels | None
+    problem: ProblemFile,
+    observations: int,
+    parameters: int,
+    names: Labels | None,
+    used_runs: int = 0,
 ) -> list[str]:
     """Lines from which a user can see that a column was taken for what it is not."""
-    runs = f", from {len(problem.samples[0])} runs" if problem.samples else ""
+    runs = ""
+    if problem.samples:
+        total = len(problem.samples[0])
+        runs = (
+            f", from {used_runs} of {total} runs" if used_runs < total else f", from {total} runs"
+        )
     lines = [
         f"read n = {observations} observations and q = {parameters} parameters{runs}",
         f"parameters: {listed(names) if names else 'not named'}",

@@ -2,16 +2,21 @@
 
 import warnings
 
+from obsproj.base.label_keys import in_common
 from obsproj.base.labels import Labels, best_labels, match, only_counts
 from obsproj.base.types import Indices
 
 
 class Axis:
-    """Its `size`, and each set of labels that a file has given it, in the model's order."""
+    """Its `size`, and each set of labels that a file has given it, in the model's order.
+
+    `doubts` are the warnings that are due if the model turns out not to label this axis.
+    """
 
     def __init__(self, noun: str, size: int | None = None) -> None:
         self.noun, self.size = noun, size
         self.across: Axis | None = None
+        self.doubts: list[str] = []
         self._labelled_by: dict[str, Labels] = {}
         self._model = ""
 
@@ -28,7 +33,7 @@ class Axis:
     def known_as(self, labels: Labels | None) -> tuple[str, Labels | None]:
         """The file whose labels these have to match, and its labels."""
         for source, known in self._labelled_by.items():
-            if labels and not set(known).isdisjoint(labels):
+            if in_common(labels, known):
                 return source, known
         return next(iter(self._labelled_by.items()), ("the model", None))
 
@@ -40,24 +45,34 @@ class Axis:
             return None
         reference, known = self.known_as(labels)
         places = match(labels, known, source, reference, allow_absent=allow_absent)
-        if places is None and (known is None or set(known).isdisjoint(labels)):
+        if places is None and not in_common(labels, known):
             self._refuse_transposed(labels, source)
             if self.size in (None, len(labels)):
                 self._labelled_by.setdefault(source, labels)
         is_reordered = places is not None and _is_shuffled(places)
         if is_reordered and reference != self._model:
-            warnings.warn(
-                f"{source} and {reference} list the {self.noun} in different orders; where the "
-                f"model does not label its {self.noun}, it is taken to follow {reference}",
-                stacklevel=2,
+            self.doubts.append(
+                f"{source} and {reference} list the {self.noun} in different orders; the model "
+                f"does not have their labels, so it is taken to follow {reference}"
             )
         return places
+
+    @property
+    def is_labelled_by_model(self) -> bool:
+        """Whether the model's own file has labels. A function's are known only once it has run."""
+        return self._model in self._labelled_by
+
+    def warn_unless_labelled(self, by_model: Labels | None) -> None:
+        """Give the `doubts`, unless the model's own labels settle the order."""
+        if self.doubts and not any(in_common(by_model, own) for own in self._labelled_by.values()):
+            for doubt in self.doubts:
+                warnings.warn(doubt, stacklevel=2)
 
     def _refuse_transposed(self, labels: Labels, source: str) -> None:
         other = self.across
         if other is None or other.labels is None or only_counts(labels):
             return
-        if self._model in self._labelled_by and set(labels) == set(other.labels):
+        if self.is_labelled_by_model and set(labels) == set(other.labels):
             raise ValueError(
                 f"{source} labels the {self.noun}, but {self._model} has those labels on its "
                 f"{other.noun}; save it transposed, with one observation per row"

@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from obsproj.base.label_doubts import warn_of_unpaired_runs
 from obsproj.base.labels import Labelled, Labels, match
 from obsproj.base.types import Array, FilePath
 from obsproj.distributions.gaussian import Gaussian, sized
@@ -21,7 +22,7 @@ from obsproj.io.shapes import labelled_matrix, vector_labels
 from obsproj.io.spec_values import Place
 from obsproj.io.table import Table
 from obsproj.models.attempt import OfSize
-from obsproj.moments.axes import observations_first, runs_first, transposed
+from obsproj.moments.axes import observations_first, run_labels, runs_first, transposed
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +102,10 @@ def load_problem(path: FilePath, measurement: dict[str, Any] | None = None) -> P
     if (source := measurement or spec.get("measurement")) is not None:
         y = measurement_from(reader.table(source, top / "measurement", "vector"), observations)
 
+    parameters.warn_unless_labelled(None)
+    if design is not None or samples is not None:  # a function's labels show only when it runs
+        observations.warn_unless_labelled(None)
+
     if "forward" in spec:
         others = tuple(str(Path(file["file"]).absolute()) for file in spec.get("files", []))
         forward = FileFunction(**spec["forward"], other_files=others)
@@ -162,7 +167,9 @@ def _samples(parameters: Table, outputs: Table) -> tuple[Labelled, Labelled]:
             f"{parameters.describe()}, and {outputs.describe()}; give both one sample per row"
             + (", which may mean saving one transposed" if is_turned else "")
         )
-    return x, Labelled(values, (x.labels[0], a.labels[1]))
+    warn_of_unpaired_runs((x.labels[0], a.labels[0]), parameters.source, outputs.source)
+    runs = x.labels[0] if order is not None else run_labels(x.labels[0], a.labels[0])
+    return replace(x, labels=(runs, x.labels[1])), Labelled(values, (runs, a.labels[1]))
 
 
 def _runs(table: Table) -> Labelled:

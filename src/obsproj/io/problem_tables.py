@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from obsproj.base.label_doubts import doubt_of_shuffled_count
+from obsproj.base.label_keys import in_common
 from obsproj.base.labels import Labelled, Labels
 from obsproj.base.types import Array
 from obsproj.distributions.covariance.convert import as_covariance
@@ -125,7 +127,11 @@ def measurement_from(table: Table, axis: Axis) -> Labelled:
     own = vector_labels(table, axis.labels) if table.is_vector else None
     _, known = axis.known_as(own)
     axis.order(own, table.source, allow_absent=True)  # a conflict then names both files
+    if own and len(own) == axis.size and not in_common(own, known):
+        known = None  # position holds, and any warning of that has been given
     values = labelled_measurement(table, axis.size, known).values
+    if not axis.is_labelled_by_model and (doubt := doubt_of_shuffled_count(axis.labels)):
+        axis.doubts.append(doubt)
     labels: Labels | None = axis.labels
     return Labelled(values, (labels if labels and len(labels) == len(values) else None,))
 

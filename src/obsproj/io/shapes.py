@@ -4,6 +4,8 @@ Each `labelled_` function keeps the table's labels. One that is given the model'
 puts the values in their order, so that a conflict is reported with the name of the file.
 """
 
+from pathlib import Path
+
 import numpy as np
 
 from obsproj.base.labels import ABSENT, Labelled, Labels, match
@@ -46,7 +48,7 @@ def labelled_measurements(table: Table, size: int | None, labels: Labels | None 
         values, (rows, own) = table.values, table.labelled().labels
         if _names_any(rows, labels) and not _names_any(own, labels):
             raise ValueError(
-                f"{table.describe()}, with one observation per row; pick one column by its name, "
+                f"{table.describe()}, with one observation per row; {_pick_a_column(table)}, "
                 "or save it transposed, with one measurement per row"
             )
     else:
@@ -54,6 +56,7 @@ def labelled_measurements(table: Table, size: int | None, labels: Labels | None 
     places = match(own, labels, table.source, "the model", allow_absent=True)
     if places is None:
         by_position = _measurements_by_position(table, size)
+        own = own if labels is None else None  # or they would be matched, and warned of, again
         kept = (rows, own) if by_position.shape == values.shape else (None, None)
         return Labelled(by_position, kept)
     _refuse_infinity(table)
@@ -141,10 +144,24 @@ def transposed_design_hint(found: int, size: int | None) -> str:
     return "; or the model may be transposed, since a design needs one row per observation"
 
 
+def _pick_a_column(table: Table, most: int = 8) -> str:
+    names = table.labelled().labels[-1]
+    if not names and not table.lines:
+        return "pick one column"
+    kind, choices = "NUMBER", "by its number"
+    if names:
+        more = f" and {len(names) - most} more" if len(names) > most else ""
+        kind, choices = "NAME", f"of {', '.join(map(repr, names[:most]))}{more}"
+    return (
+        f"pick one column {choices}, with {{file: {Path(table.source).name}, column: {kind}}} "
+        f"in a problem file or --column {kind} on the command line"
+    )
+
+
 def _mismatch(table: Table, size: int | None) -> ValueError:
     values = table.values
     if not table.is_vector:
-        fix = "pick one column by its name"
+        fix = _pick_a_column(table)
         if values.ndim == 2 and len(values) == size:
             fix += ", or save it transposed if each column is a measurement"
         if table.lines and values.shape[1] == 2 and (values == np.round(values)).all():

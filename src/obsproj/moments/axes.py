@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from obsproj.base.labels import Labelled, Labels
+from obsproj.base.labels import Labelled, Labels, Numbering, best_labels
 
 _PARAMETER_DIMENSION = re.compile(r"(par|param|parameter|theta)s?(_?names?)?", re.IGNORECASE)
 _OBSERVATION_DIMENSION = re.compile(r"(obs|observation|output|measurement)s?(_?names?)?", re.I)
@@ -26,6 +26,11 @@ def runs_first(x: Labelled, a: Labelled) -> tuple[Labelled, Labelled]:
         return transposed(value) if _only_second(value, _RUN_DIMENSION) else value
 
     return turn(x), turn(a)
+
+
+def run_labels(*candidates: Labels | None) -> Labels | None:
+    """What the user calls the runs, from tables whose rows correspond."""
+    return best_labels(*(labels for labels in candidates if not isinstance(labels, Numbering)))
 
 
 def observations_first(
@@ -78,7 +83,8 @@ def first_of(
     shown = [names[place] if names else place for place in places[:most]]
     more = f" and {len(places) - most} more" if len(places) > most else ""
     listed = ", ".join(map(repr if quoted else str, shown))
-    return f"{noun}{'s' if len(places) > 1 else ''} {listed}{more}"
+    plural = noun.replace("index", "indices") if noun.endswith("index") else f"{noun}s"
+    return f"{plural if len(places) > 1 else noun} {listed}{more}"
 
 
 def _only_second(value: Labelled, pattern: re.Pattern[str]) -> bool:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from obsproj.base.checks import as_real
+from obsproj.base.label_doubts import warn_of_unpaired_runs
 from obsproj.base.labels import ABSENT, Labelled, Labels, as_labelled, labels_of, match
 from obsproj.base.types import Array
-from obsproj.moments.axes import first_of, runs_first
+from obsproj.moments.axes import first_of, run_labels, runs_first
 from obsproj.moments.wild_values import wild_entries
 
 
@@ -25,10 +26,14 @@ class Ensemble:
     parameter_names: Labels | None = None
     observation_names: Labels | None = None
     observation_dimension: str | None = None
+    runs_are_labelled: bool = True
 
 
-def as_ensemble(x: Any, a: Any, why_failed: str = "") -> Ensemble:
-    """The usable runs of `x` and `a`. A warning names the others."""
+def as_ensemble(x: Any, a: Any, why_failed: str = "", *, paired: bool = False) -> Ensemble:
+    """The usable runs of `x` and `a`. A warning names the others.
+
+    `paired` says that the rows of a table with no labels are known to follow those of the other.
+    """
     x, a = runs_first(as_labelled(x), as_labelled(a))
     parameters, outputs = _as_table(x, "x"), _as_table(a, "a")
     order = match(labels_of(a), labels_of(x), "the runs of a", "x", allow_absent=True)
@@ -40,13 +45,18 @@ def as_ensemble(x: Any, a: Any, why_failed: str = "") -> Ensemble:
             f"x has {len(parameters)} samples, but a has {len(outputs)}; "
             "pass one sample per row in both"
         )
+    labels = labels_of(x), labels_of(a)
+    if not paired:
+        warn_of_unpaired_runs(labels, "x", "a")
+    names = labels[0] if order is not None else run_labels(*labels)
     ensemble = Ensemble(
         parameters,
         outputs,
-        labels_of(x) or labels_of(a) or tuple(map(str, range(len(parameters)))),
+        names or tuple(map(str, range(len(parameters)))),
         _column_names(x),
         _column_names(a),
         a.dims[1] if a.dims and len(a.dims) == 2 else None,
+        runs_are_labelled=names is not None,
     )
     return _without_wild_runs(_without_failed_runs(ensemble, why_failed))
 
@@ -111,7 +121,8 @@ def _without_wild_runs(ensemble: Ensemble) -> Ensemble:
 def _leave_out(ensemble: Ensemble, bad: NDArray[np.bool_], cause: str, advice: str) -> Ensemble:
     count = np.count_nonzero(bad)
     summary = f"{count} of {len(bad)} runs {cause}: "
-    summary += first_of("run", bad, ensemble.run_names, quoted=False)
+    noun = "run" if ensemble.runs_are_labelled else "row index"
+    summary += first_of(noun, bad, ensemble.run_names, quoted=False)
     if len(bad) - count < 2:
         raise ValueError(f"{summary}; at least 2 good runs are needed")
     left_out = "It is" if count == 1 else "They are"

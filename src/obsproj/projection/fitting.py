@@ -46,8 +46,9 @@ def project(
 ) -> Projection:
     """Find a few linear combinations of the observations that keep the posterior.
 
-    If neither `rank` nor `tol` is given, every direction in which the model's output varies is
-    kept. With a `target`, that is one combination per target.
+    If neither `rank` nor `tol` is given, the rank is the number of directions in which the model's
+    output varies. With the default method, "mi", nothing is then lost, and a `target` takes one
+    combination for each of its rows. For another method, see the result's `information_loss`.
 
     Parameters
     ----------

@@ -209,7 +209,8 @@ def _as_runs(X: Any, y: Any) -> Ensemble:
         )
     outputs, parameters = _checked(X, "X"), _checked(y, "y", ensure_2d=False)
     try:
-        return as_ensemble(parameters, outputs)
+        # scikit-learn's splitters shuffle a frame and a plain array together.
+        return as_ensemble(parameters, outputs, paired=True)
     except ValueError as error:
         raise ValueError(f"with y as the parameters x, and X as the outputs a: {error}") from None
 

@@ -58,7 +58,7 @@ def build_model(file: str, part: Any, files: list[str]) -> Tree:
 
 
 def build_noise(model: Tree, file: str, part: Any, files: list[str]) -> Gaussian:
-    noise = sized(_load(file, part).noise, model["size"], "noise", _labels(model))
+    noise = sized(_load_for(model, file, part).noise, model["size"], "noise", _labels(model))
     if informative(noise) is not None:
         raise ValueError(
             f"{file}: methods cannot be compared while an observation has infinite variance; "
@@ -70,8 +70,9 @@ def build_noise(model: Tree, file: str, part: Any, files: list[str]) -> Gaussian
 def measure(
     model: Tree, noise: Gaussian, rng: np.random.Generator, file: str, part: Any, files: list[str]
 ) -> Tree:
-    measurement = _load(file, part).labelled_measurement
-    y = as_measurement(measurement, model["size"], labels=_labels(model))
+    y = as_measurement(
+        _load_for(model, file, part).labelled_measurement, model["size"], labels=_labels(model)
+    )
     require_complete(y, f"drop those rows from the model, or the measurement from {file}")
     return {"y": y[None]}
 
@@ -94,6 +95,14 @@ def analytic_moments(model: Tree) -> Moments:
 def _load(file: str, part: Any) -> ProblemFile:
     require_as_planned(file, part)
     return load_problem(file)
+
+
+def _load_for(model: Tree, file: str, part: Any) -> ProblemFile:
+    """With the warnings that depend on whether a function labels its outputs."""
+    problem = _load(file, part)
+    if problem.forward is not None:
+        problem.observations.warn_unless_labelled(_labels(model))
+    return problem
 
 
 def _function(problem: ProblemFile) -> Callable[[Array], Any]:
