@@ -52,8 +52,7 @@ def by_emcee(case, seed):
     )
     centre = likelihood.bounds.mean(axis=1)
     best = minimize(lambda x: -likelihood(x), centre, method="Nelder-Mead").x
-    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.DESnookerMove(), 0.2)]
-    sampler = emcee.EnsembleSampler(WALKERS, len(best), likelihood, moves=moves)
+    sampler = emcee.EnsembleSampler(WALKERS, len(best), likelihood, moves=emcee.moves.DEMove())
     state = emcee.State(
         best + 1e-2 * rng.standard_normal((WALKERS, len(best))),
         random_state=np.random.RandomState(seed).get_state(),

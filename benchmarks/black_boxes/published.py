@@ -1,7 +1,6 @@
 """The Pantheon supernovae, and the paper's nonlinear studies, as black boxes."""
 
 import warnings
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -75,8 +74,8 @@ def elliptic(std, cells=34, truth=(0.6, -0.5, 0.9)):
 
 
 def lognormal(strength, measurement=0):
-    problem, measurements = _field(strength)
-    model, prior, y = problem.forward, problem.moments.prior, measurements[measurement]
+    problem = paper_problem(f"lognormal-{strength}-fitted")
+    model, prior, y = problem.forward, problem.prior, problem.y[measurement]
 
     def reference():
         log_likelihood = dense_log_likelihood(
@@ -91,11 +90,6 @@ def lognormal(strength, measurement=0):
         return by_chain(lambda x: log_likelihood(x) + log_prior(x), modes, covariances, 30_000)
 
     return Case(lambda x: model(x), prior, problem.noise, y, reference)
-
-
-@cache
-def _field(strength):
-    return paper_problem(f"lognormal-{strength}-fitted")
 
 
 def _hessian(model, prior, noise, y, x):

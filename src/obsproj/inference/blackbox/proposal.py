@@ -47,7 +47,7 @@ class Proposal:
         return white, self._log_density(white, components, coordinates, standard)
 
     def log_reach(self, white: Array) -> Array:
-        """The log density by which each point would be weighted, as a draw of its nearest component."""
+        """The log density that would weight each point, as a draw of its nearest component."""
         components = self.mixture.memberships(white).argmax(axis=0)
         offsets = white - self.mixture.means[components]
         coordinates = np.empty_like(white)
