@@ -26,7 +26,7 @@ _GROWTH = 0.3  # of the runs near the posterior, per round
 _FINAL_CHECKS_AT_DRAWS, _FINAL_CHECKS_IN_TAILS = 10, 3
 _MOST_RUNS_FOR_QUICK_REFITS = 400
 _MOST_SAMPLER_ATTEMPTS = 2
-_STARTS_ON_THE_SURROGATE = 48
+_STARTS_ON_THE_SURROGATE, _MANY_PARAMETERS = 48, 50
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,10 @@ class Rounds:
             search.start_wave()
             if has_found_one():
                 return True
-        starts = self._rng.standard_normal((_STARTS_ON_THE_SURROGATE, self._runs.prior.size))
+        size = self._runs.prior.size
+        starts = self._rng.standard_normal(
+            (_STARTS_ON_THE_SURROGATE if size < _MANY_PARAMETERS else 2, size)
+        )
         search.follow_hints(territory.unvisited_modes(starts))
         return has_found_one()
 

@@ -90,10 +90,9 @@ class Search:
         """Descend from suspected modes. They are not random starts, so they count as no hits."""
         runs, before = self._runs, {mode: mode.hits for mode in self.modes}
         starts = runs.run(white[:_WAVE])
-        self._spent += len(starts)
-        self._descend(
-            [Descent(runs, run, self._recognise, None) for run in starts[~runs.failed[starts]]]
-        )
+        usable = starts[~runs.failed[starts]]
+        # A suspicion is followed up even if the search has had its share of the runs.
+        self._descend([Descent(runs, run, self._recognise, None) for run in usable], share=np.inf)
         for mode in self.modes:
             mode.hits = before.get(mode, 0)
 
@@ -120,7 +119,7 @@ class Search:
         drawn, self._points = self._points[:count], self._points[count:]
         return drawn
 
-    def _descend(self, descents: list[Descent]) -> None:
+    def _descend(self, descents: list[Descent], share: float = _SHARE_TO_FINISH) -> None:
         """Step the descents together, so that their runs share batches."""
         if not descents:
             return
@@ -132,7 +131,7 @@ class Search:
             waiting = {each: points for each, points in requests.items() if points is not None}
             ends = np.cumsum([0, *map(len, waiting.values())])
             has_a_jacobian = bool(self.modes) or descents[0].slopes is not None
-            is_past_share = self._spent + ends[-1] > _SHARE_TO_FINISH * runs.limit
+            is_past_share = self._spent + ends[-1] > share * runs.limit
             if not waiting or ends[-1] > runs.left or (is_past_share and has_a_jacobian):
                 break
             done = runs.run(np.vstack(list(waiting.values())))
