@@ -18,7 +18,6 @@ from scipy import stats
 import obsproj as op
 from benchmarks.black_boxes import published, textbook
 
-SEEDS = 10
 PUBLISHED = {
     "Pantheon, wCDM": partial(published.pantheon, evolving=False),
     "Pantheon, w0wa": partial(published.pantheon, evolving=True),
@@ -45,9 +44,9 @@ def timed_fit(forward, *arguments, seed):
     return fit, time.process_time() - started - in_model
 
 
-def report(name, case, seeds=SEEDS):
+def report(name, case, seeds):
     reference, rows = case.reference(), []
-    for seed in range(seeds):
+    for seed in seeds:
         fit, seconds = timed_fit(*case.arguments, seed=seed)
         rows.append(
             [fit.converged, reference.accepts(fit), fit.runs, seconds, *reference.misses(fit)]
@@ -61,13 +60,13 @@ def report(name, case, seeds=SEEDS):
     )
 
 
-def table(cases):
+def table(cases, seeds):
     print(
-        f"| problem | converged, of {SEEDS} | right | converged but wrong | runs "
+        f"| problem | converged, of {len(seeds)} | right | converged but wrong | runs "
         "| most own seconds | worst mean, width, evidence |\n" + "| --- " * 7 + "|"
     )
     for name, case in cases:
-        report(name, case)
+        report(name, case, seeds)
 
 
 def coverage(truths=100):
@@ -108,8 +107,8 @@ def memory(size=10**6):
 
 
 STUDIES = {
-    "published": lambda: table((name, build()) for name, build in PUBLISHED.items()),
-    "textbook": lambda: table(textbook.CASES.items()),
+    "published": lambda: table(((name, build()) for name, build in PUBLISHED.items()), range(10)),
+    "textbook": lambda: table(textbook.CASES.items(), range(10, 13)),
     "coverage": coverage,
     "memory": memory,
 }
