@@ -5,23 +5,23 @@ import warnings
 import numpy as np
 from scipy.special import chdtrc
 
-from obsproj.base.checks import describe_indices, physical_memory
+from obsproj.base.checks import physical_memory
 from obsproj.base.labels import Labelled
-from obsproj.base.types import Array, Indices
+from obsproj.base.types import Array
 from obsproj.distributions.estimated import calibrated
-from obsproj.distributions.gaussian import Gaussian, informative, restricted
-from obsproj.inference.result import Fit
+from obsproj.distributions.gaussian import Gaussian, restricted
+from obsproj.inference.blackbox.observed import usable_observations
+from obsproj.inference.result import IMPLAUSIBLE_P_VALUE, Fit
 from obsproj.moments.moments import Moments
 from obsproj.projection.fitting import project
 
 _MOST_DRAWS, _FEWEST_DRAWS, _VALUES_WANTED = 20_000, 4000, 10**6
-_IMPLAUSIBLE = 1e-4
 
 
 def linear_fit(design: Labelled, prior: Gaussian, noise: Gaussian, y: Array, seed: int) -> Fit:
     """All of the arguments are in the design's order."""
     count = _draw_count(len(prior.mean))
-    kept = _usable(noise, y)
+    kept = usable_observations(noise, y)
     moments = Moments.linear(design, prior)
     if len(kept) < len(y):
         moments, noise = moments.restrict(kept), restricted(noise, kept)
@@ -40,7 +40,7 @@ def linear_fit(design: Labelled, prior: Gaussian, noise: Gaussian, y: Array, see
     informations = -np.diff(projection.loss_curve, prepend=1) * projection.information
     freedom = max(len(kept) - round(-np.expm1(-2 * informations).sum()), 1)
     p_value = float(chdtrc(freedom, chi_squared))
-    if p_value < _IMPLAUSIBLE:
+    if p_value < IMPLAUSIBLE_P_VALUE:
         warnings.warn(
             f"the model does not fit the observations (p = {p_value:.1g}), and the posterior "
             "assumes that it does; check the design, the noise and the prior",
@@ -73,16 +73,3 @@ def _draw_count(parameters: int) -> int:
             "obsproj fit and obsproj posterior, which are exact for a design"
         )
     return count
-
-
-def _usable(noise: Gaussian, y: Array) -> Indices:
-    """The observations that have a value and a finite variance."""
-    kept = np.flatnonzero(~np.isnan(y))
-    if (finite := informative(noise)) is not None:
-        kept = np.intersect1d(kept, finite)
-    if len(kept) == 0:
-        raise ValueError("the measurement has no value with a finite variance; give at least one")
-    if np.isnan(y).any():
-        where = describe_indices(np.isnan(y))
-        warnings.warn(f"y is missing (NaN) at {where}: marginalised", stacklevel=3)
-    return kept

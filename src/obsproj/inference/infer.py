@@ -125,7 +125,7 @@ def infer(
         white_prior.from_white(outcome.white),
         white_prior.names,
         outcome.objection is None,
-        outcome.objection or "the draws passed the check on fresh runs",
+        outcome.stop_reason,
         outcome.check.error,
         log_evidence(runs, outcome),
         outcome.mode_weights,

@@ -8,6 +8,7 @@ from obsproj.base.labels import Labels
 from obsproj.base.types import Array
 from obsproj.projection.projection import Projection
 
+IMPLAUSIBLE_P_VALUE = 1e-4  # below it, a fit comes with a warning
 _MOST_ROWS_SHOWN = 20
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from obsproj.base.checks import as_measurement, describe_indices
 from obsproj.base.labels import best_labels, labels_of
-from obsproj.distributions.gaussian import Gaussian, informative, sized
+from obsproj.base.types import Array, Indices
+from obsproj.distributions.gaussian import Gaussian, informative, restricted, sized
 from obsproj.models.runner import Runner
 
 
@@ -23,17 +24,21 @@ class Observed:
         measurement = as_measurement(y, runner.size, labels=self.names)
         if self.names is None and len(labels_of(y) or ()) == runner.size:
             self.names = labels_of(y)
-        missing = np.isnan(measurement)
-        if missing.any() and not missing.all():
-            warnings.warn(
-                f"y is missing (NaN) at {describe_indices(missing)}: marginalised", stacklevel=2
-            )
-        self.kept = np.flatnonzero(~missing)
-        if (finite := informative(self.full_noise)) is not None:
-            self.kept = np.intersect1d(self.kept, finite)
-        if len(self.kept) == 0:
-            raise ValueError("y has no value with a finite variance; pass at least one")
+        self.kept = usable_observations(self.full_noise, measurement)
         self.noise = self.full_noise
         if len(self.kept) < runner.size:
-            self.noise = Gaussian(self.noise.mean[self.kept], self.noise.cov.restrict(self.kept))
+            self.noise = restricted(self.noise, self.kept)
         self.data = measurement[self.kept] - self.noise.mean
+
+
+def usable_observations(noise: Gaussian, y: Array) -> Indices:
+    """The observations that have a value and a finite variance."""
+    kept = np.flatnonzero(~np.isnan(y))
+    if (finite := informative(noise)) is not None:
+        kept = np.intersect1d(kept, finite)
+    if len(kept) == 0:
+        raise ValueError("the measurement has no value with a finite variance; give at least one")
+    if np.isnan(y).any():
+        where = describe_indices(np.isnan(y))
+        warnings.warn(f"y is missing (NaN) at {where}: marginalised", stacklevel=3)
+    return kept

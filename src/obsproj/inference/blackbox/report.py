@@ -9,15 +9,13 @@ from obsproj.distributions.gaussian import root_of
 from obsproj.inference.blackbox.descent import Mode
 from obsproj.inference.blackbox.rounds import Outcome
 from obsproj.inference.blackbox.runs import Runs
-from obsproj.inference.result import Fit
+from obsproj.inference.result import IMPLAUSIBLE_P_VALUE, Fit
 from obsproj.methods.problem import Basis, Problem
 from obsproj.models.runner import Runner
 from obsproj.moments.moments import Moments
 from obsproj.moments.spectrum import decompose
 from obsproj.projection.fitting import assemble
 from obsproj.projection.projection import Projection
-
-_IMPLAUSIBLE = 1e-4
 
 
 def log_evidence(runs: Runs, outcome: Outcome) -> float:
@@ -53,8 +51,9 @@ def local_projection(runs: Runs, mode: Mode, outcome: Outcome) -> Projection:
     noise = observed.noise if len(observed.kept) == size else observed.full_noise
     moments = Moments(prior, mean, factor, observation_names=observed.names)
     problem = Problem(moments, noise, decompose(moments, noise.cov, 1), np.random.default_rng(0))
-    reason = outcome.objection or "the draws passed the check on fresh runs"
-    return assemble(problem, Basis(basis, outcome.objection is None, reason), "inferred")
+    return assemble(
+        problem, Basis(basis, outcome.objection is None, outcome.stop_reason), "inferred"
+    )
 
 
 def warnings_of(fit: Fit, runs: Runs, outcome: Outcome, runner: Runner) -> Iterator[str]:
@@ -75,7 +74,7 @@ def warnings_of(fit: Fit, runs: Runs, outcome: Outcome, runner: Runner) -> Itera
             "the model's output did not change with its parameters, so the posterior is the "
             "prior; check that the model reads them"
         )
-    if fit.p_value < _IMPLAUSIBLE:
+    if fit.p_value < IMPLAUSIBLE_P_VALUE:
         yield (
             f"the model's best run does not fit the observations: chi-squared is "
             f"{fit.chi_squared:.6g} for {fit.degrees_of_freedom} degrees of freedom "

@@ -40,6 +40,10 @@ class Outcome:
     objection: str | None
     is_undersampled: bool
 
+    @property
+    def stop_reason(self) -> str:
+        return self.objection or "the draws passed the check on fresh runs"
+
 
 class Rounds:
     def __init__(self, runs: Runs, search: Search, tol: float, rng: np.random.Generator) -> None:

@@ -52,8 +52,7 @@ class Inputs:
 class Surrogate:
     """`basis` holds the r directions that it keeps, as rows in the coordinates of `runs`.
 
-    `held_out_error` is the error of the log-likelihood when each run is left out in turn. Far
-    runs are left out, unless they refute an earlier surrogate that expected them to be near.
+    Far runs are left out, unless they refute an earlier surrogate that expected them to be near.
     """
 
     _inputs: Inputs
@@ -74,6 +73,9 @@ class Surrogate:
         self.basis, self._outputs = _project(runs.residuals[used], self._relevance)
         discarded = runs.log_likelihoods[used] + 0.5 * np.square(self._outputs).sum(axis=1)
         self._offset = float(np.average(discarded, weights=self._relevance))
+        # Long differences, since a very smooth interpolation has much round-off.
+        spread = Inputs.around(runs.prior, "white", self._white, self._relevance).scale
+        self._differences = np.broadcast_to(0.02 * spread, runs.prior.size)
 
         choices = []
         if previous is None or tune:
@@ -84,9 +86,8 @@ class Surrogate:
         if previous is not None:  # the tuning can end in a poorer optimum than the last one
             choices.append((previous._inputs, previous.kernel))
         fits = [self._fitted(*choice) for choice in choices]
-        self.held_out_error, self._inputs, self._kriging, self._error_shape = min(
-            fits, key=lambda fit: fit[0]
-        )
+        # The best is the one that errs least when each run is left out in turn.
+        _, self._inputs, self._kriging, self._error_shape = min(fits, key=lambda fit: fit[0])
         expected_near, is_cliff = self._expectations(runs)
         self.boundary: Boundary | None = learn_boundary(runs.white, is_cliff, expected_near)
 
@@ -99,16 +100,12 @@ class Surrogate:
 
     def slopes(self, white: Array) -> Array:
         """At each row, the Jacobian of the outputs, with one row per parameter."""
-        # Long differences, since a very smooth interpolation has much round-off.
-        steps = (
-            0.02 * Inputs.around(self._inputs.prior, "white", self._white, self._relevance).scale
-        )
-        shifts = steps * np.eye(white.shape[1])
+        shifts = np.diag(self._differences)
         ahead, behind = (
             self.outputs((white[:, None] + shift).reshape(-1, len(shifts)))
             for shift in (shifts, -shifts)
         )
-        return (ahead - behind).reshape(*white.shape, -1) / (2 * shifts.diagonal()[:, None])
+        return (ahead - behind).reshape(*white.shape, -1) / (2 * self._differences[:, None])
 
     def log_likelihood(self, white: Array) -> Array:
         """Up to the constant of `Runs.log_likelihoods`."""
