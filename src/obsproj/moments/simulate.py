@@ -9,7 +9,6 @@ import numpy as np
 from obsproj.base.checks import physical_memory
 from obsproj.base.labels import Labels
 from obsproj.base.types import Array, FilePath
-from obsproj.models.runner import Runner
 
 MOST_SAMPLES = 10_000_000
 # The runs, their anomalies, and the work arrays of a QR factorisation.
@@ -30,6 +29,8 @@ def simulate(
     executor: Executor | None,
     store: FilePath | None,
 ) -> Simulation:
+    from obsproj.models.runner import Runner  # slow to import, and most moments need no runs
+
     def check_size(observations: int) -> None:
         require_room(len(points), points.shape[1] + observations)
 

@@ -4,8 +4,6 @@ The solver and the likelihood are those of `obsproj.laplace`. Only the model is 
 evaluated for all the measurements in one product.
 """
 
-from typing import Any
-
 import numpy as np
 
 from obsproj.base.types import Array, Indices
@@ -26,6 +24,9 @@ class _Posteriors:
         self._upper = np.triu_indices(len(self._modes))
         self._pairs = self._modes[self._upper[0]] * self._modes[self._upper[1]]
         self._misfit, self._data = misfit, data
+        # The Hessians are most of the work. Single precision halves it, and only steers.
+        single = np.float32 if misfit.takes_single else np.float64
+        self._steering = self._modes.astype(single), self._pairs.astype(single)
         self._fields, self._weights = np.empty((2, *data.shape))
 
     def slopes(self, points: Array, which: Indices) -> tuple[Array, Array]:
@@ -37,24 +38,18 @@ class _Posteriors:
         return costs, weights @ self._modes.T + points
 
     def hessians(self, points: Array, which: Indices, precise: bool) -> Array:
-        size, (rows, columns) = len(self._modes), self._upper
+        modes, pairs = (self._modes, self._pairs) if precise else self._steering
+        size, (rows, columns) = len(modes), self._upper
         hessians = np.empty((len(which), size, size))
-        hessians[:, rows, columns] = hessians[:, columns, rows] = (
-            self._weights[which] @ self._pairs.T
-        )
+        weights = self._weights[which].astype(modes.dtype)
+        hessians[:, rows, columns] = hessians[:, columns, rows] = weights @ pairs.T
         # The rest depends on the point alone, and solves share their start, or else their end.
-        _, first, place = np.unique(
-            points.round(_DECIMALS_OF_A_POINT), axis=0, return_index=True, return_inverse=True
-        )
-        gauss_newton = self._gauss_newton(self._fields[which[first]], precise)
-        return hessians + np.eye(size) + gauss_newton[place.ravel()]
-
-    def _gauss_newton(self, fields: Array, precise: bool) -> Array:
-        # This product is most of the work. Single precision halves it, and only steers.
-        dtype: Any = np.float32 if self._misfit.takes_single and not precise else np.float64
-        modes = self._modes.astype(dtype)
-        batches = np.array_split(fields.astype(dtype), 1 + len(fields) // _PROBLEMS_PER_PRODUCT)
-        return np.concatenate([self._misfit.grams(batch[:, None] * modes) for batch in batches])
+        keys = [point.tobytes() for point in points.round(_DECIMALS_OF_A_POINT)]
+        _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+        fields = self._fields[which[first]].astype(modes.dtype)
+        batches = np.array_split(fields, 1 + len(fields) // _PROBLEMS_PER_PRODUCT)
+        gauss_newton = [self._misfit.grams(batch[:, None] * modes) for batch in batches]
+        return hessians + np.eye(size) + np.concatenate(gauss_newton)[place]
 
 
 def exponential_maps(
