@@ -13,7 +13,7 @@ from snakemake.logging import logger
 from obsproj.methods.registry import load_method, method_names
 from obsproj.paper.comparison.departures import departures
 from obsproj.paper.comparison.selection import select
-from obsproj.paper.pipeline import provenance, resume
+from obsproj.paper.pipeline import resume
 from obsproj.paper.pipeline.plan import STUDIES, Plan, errors_file
 from obsproj.paper.pipeline.scheduling import (
     Scheduler,
@@ -77,9 +77,10 @@ wildcard_constraints:
     stop="[0-9]+",
 
 
-def script(path, settings=None):
+def script(path, settings=None, preload="numerics"):
     """A rule's parameter `job`, which runs main(job) of a file named from the rule's own."""
-    return Script(scheduler, Path(os.path.normpath(f"{workflow.current_basedir}/{path}")), settings)
+    file = Path(os.path.normpath(f"{workflow.current_basedir}/{path}"))
+    return Script(scheduler, file, settings, preload)
 
 
 def study(wildcards):
@@ -180,7 +181,7 @@ def caption(wildcards, output):
 def note_start():
     spare_the_scheduler(workflow)
     resume.remember(Path(workflow.workdir_init), sys.argv[1:])
-    provenance.write(scheduler.records, scheduler.run, unfinished=True)
+    scheduler.start(workflow.dag)
 
 
 def note_end():

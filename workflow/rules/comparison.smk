@@ -26,7 +26,7 @@ rule overlay:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("../../scripts/overlays.py", overlay_settings),
+        job=script("../../scripts/overlays.py", overlay_settings, preload="plots"),
     shell:
         RUN
 

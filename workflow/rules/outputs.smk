@@ -68,7 +68,7 @@ rule figure:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("../../scripts/figure.py", figure_settings),
+        job=script("../../scripts/figure.py", figure_settings, preload="plots"),
         caption=caption,
     shell:
         RUN

@@ -17,7 +17,7 @@ from obsproj.paper.pipeline.records import Records
 from obsproj.paper.pipeline.tracking import Tracker
 
 
-def run(description_file: Path) -> None:
+def run(description_file: Path, modules_at_start: set[str]) -> None:
     """`description_file` is written by `obsproj.paper.pipeline.scheduling`."""
     description = json.loads(description_file.read_bytes())
     records = Records(Path(description["results"]), Path(description["root"]))
@@ -34,7 +34,7 @@ def run(description_file: Path) -> None:
     digests = [file_digest(file) for file in data]
     inputs = records.input_digests(job.input)
 
-    tracker = Tracker(description["installed"], description_file.parent)
+    tracker = Tracker(description["installed"], description_file.parent, modules_at_start)
     tracker.start()
     for model in (file for file in data if file.suffix == ".py" and file.exists()):
         tracker.note_script(model)
@@ -85,8 +85,9 @@ def _fail(terminal: int, log: Path, message: str) -> int:
     return 1
 
 
-def main() -> None:
-    description_file, log = map(Path, sys.argv[1:])
+def main(arguments: list[str], modules_at_start: set[str]) -> int:
+    """The exit status. `modules_at_start` were not imported for the job's sake."""
+    description_file, log = map(Path, arguments)
     terminal = os.dup(sys.stderr.fileno())
     with log.open("w") as file:
         os.dup2(file.fileno(), sys.stdout.fileno())
@@ -94,17 +95,18 @@ def main() -> None:
     # Imports create many objects and no garbage, so the usual collections only slow the start.
     gc.set_threshold(100_000)
     try:
-        run(description_file)
+        run(description_file, modules_at_start)
     except Exception as error:
         traceback.print_exc()
-        sys.exit(_fail(terminal, log, f"{type(error).__name__}: {error}"))
+        return _fail(terminal, log, f"{type(error).__name__}: {error}")
     except SystemExit:  # a command has printed why; and if a model left early, there is no result
         sys.stdout.flush()
         last_lines = log.read_text(errors="replace").splitlines()[-1:]
-        sys.exit(_fail(terminal, log, "".join(last_lines) or "The job exited early"))
+        return _fail(terminal, log, "".join(last_lines) or "The job exited early")
     print(f"Done in {time.process_time():.2f} s of CPU time.")
     gc.freeze()  # nor is a last collection of any use
+    return 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main(sys.argv[1:], set(sys.modules)))

@@ -21,10 +21,9 @@ from snakemake.settings.enums import RerunTrigger
 
 from obsproj.paper.pipeline import provenance
 from obsproj.paper.pipeline.digests import bytes_digest, installed_packages
+from obsproj.paper.pipeline.launcher import Launcher
 from obsproj.paper.pipeline.plan import Plan
 from obsproj.paper.pipeline.records import Judge, Record, Records
-
-_SOURCE_FOLDER = Path(__file__).parents[3]
 
 
 class Scheduler:
@@ -46,6 +45,17 @@ class Scheduler:
     def scratch(self) -> TemporaryDirectory[str]:
         return TemporaryDirectory(prefix="obsproj-", ignore_cleanup_errors=True)
 
+    @cached_property
+    def launcher(self) -> Launcher:
+        return Launcher(Path(self.scratch.name))
+
+    def start(self, dag: Any) -> None:
+        provenance.write(self.records, self.run, unfinished=True)
+        workflow = dag.workflow
+        jobs_here = (job for job in dag.needrun_jobs() if workflow.is_local(job.rule))
+        scripts = (job.rule.params.get("job") for job in jobs_here)
+        self.launcher.start_servers(each.preload for each in scripts if isinstance(each, Script))
+
     def run_behind(self, output: str) -> Record | None:
         """For a table or a figure, this run with only the settings of the studies behind it."""
         sections = self.plan.sections.get(Path(output).name)
@@ -53,6 +63,8 @@ class Scheduler:
 
     def finish(self, dag: Any) -> None:
         """Bring the provenance up to date, and tell of what changed while the jobs ran."""
+        measured = (job for job in dag.finished_jobs if job.log and job.benchmark)
+        self.launcher.finish({str(job.log[0]): Path(job.benchmark) for job in measured})
         stale = dict(stale_jobs(dag))
         doubtful = set(dag.bfs(dag.depending, *stale))
         doubtful.update(dag.needrun_jobs())
@@ -72,12 +84,14 @@ class Script:
     """A rule's parameter ``job``. Snakemake calls it to get the command.
 
     `settings` is JSON, or a function of the wildcards that returns JSON. Any `Path` in it is a
-    file or folder of data, whose content is tracked.
+    file or folder of data, whose content is tracked. `preload` is a key of
+    `launcher.PRELOADED`.
     """
 
     scheduler: Scheduler
     path: Path
     settings: Any
+    preload: str
 
     def __call__(self, wildcards: Any, input: Any, output: Any, threads: int) -> str:
         scheduler, settings = self.scheduler, self._settings(wildcards)
@@ -99,7 +113,7 @@ class Script:
         file = Path(scheduler.scratch.name, f"{bytes_digest(text)}.json")
         if not file.exists():
             file.write_bytes(text)
-        return shlex.join([*_python(), "-m", "obsproj.paper.pipeline.run_job", str(file)])
+        return shlex.join(scheduler.launcher.command(file, self.preload, threads))
 
     def task(self, wildcards: Any) -> Record:
         """What the workflow asks of the job, in the form in which a record keeps it."""
@@ -158,15 +172,6 @@ def spare_the_scheduler(workflow: Any) -> None:
     limiter = workflow.scheduler.job_rate_limiter
     if workflow.local_exec and limiter and (limiter.max_jobs, limiter.timespan) == (100, 1):
         workflow.scheduler.job_rate_limiter = None
-
-
-def _python() -> list[str]:
-    """This interpreter with this copy of obsproj, even if the environment holds another."""
-    python = [sys.executable, "-P"]
-    if _SOURCE_FOLDER.name != "src":
-        return python
-    path = os.pathsep.join(filter(None, [str(_SOURCE_FOLDER), os.environ.get("PYTHONPATH")]))
-    return ["env", f"PYTHONPATH={path}", *python]
 
 
 def paths_in(value: Any) -> Iterator[Path]:

@@ -14,7 +14,7 @@ import tempfile
 from collections.abc import Iterable, Mapping
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any
 
 from obsproj.paper.pipeline.digests import (
@@ -38,17 +38,19 @@ class Tracker:
     """After `start`, `finish` returns the files that ran and the packages that were imported.
 
     `installed` is from `installed_packages`. The jobs of a run share the folder `cache`, so that
-    each source is parsed and compiled once.
+    each source is parsed and compiled once. Of `modules_at_start`, only obsproj's own count.
     """
 
-    def __init__(self, installed: Mapping[str, str], cache: Path) -> None:
+    def __init__(
+        self, installed: Mapping[str, str], cache: Path, modules_at_start: set[str]
+    ) -> None:
         self._installed = {path: v for path, v in installed.items() if path != str(_PACKAGE)}
         self._sites = {os.path.split(path)[0] + os.sep for path in installed}
         self._cache = cache
         self._files: dict[str, tuple[str, str] | None] = {}
         self._written: set[str] = set()
         self._watching = False
-        self._modules_at_start = set(sys.modules)
+        self._modules_at_start = modules_at_start
 
     def start(self) -> None:
         self._note(_PACKAGE / "__init__.pyi")  # it says where the lazy public names come from
@@ -89,7 +91,7 @@ class Tracker:
         self._watching = False
         packages = {}
         for name, module in list(sys.modules.items()):
-            file = inspect.getattr_static(module, "__file__", None)  # a lazy module stays unloaded
+            file = _file_of(module)
             if name in self._modules_at_start or not isinstance(file, str):
                 continue
             if package := self._package_of(file):
@@ -166,6 +168,13 @@ class Tracker:
     def _is_third_party(self, path: str) -> bool:
         is_standard = path.startswith(_STANDARD_LIBRARY) and "-packages" not in path
         return is_standard or self._package_of(path) is not None
+
+
+def _file_of(module: object) -> object:
+    """A lazy module stays unloaded."""
+    if type(module) is ModuleType:
+        return vars(module).get("__file__")
+    return inspect.getattr_static(module, "__file__", None)
 
 
 def _absolute(path: str | Path) -> str:
