@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import obsproj as op
 from obsproj.distributions.covariance import base
+from obsproj.distributions.covariance.restore import covariance_from_tree
 from obsproj.moments.moments import plain_sample_moments
 
 SIZE = 24
@@ -62,6 +63,18 @@ def test_each_form_acts_as_its_dense_matrix(name):
     np.testing.assert_allclose(cov.restrict(kept), matrix[np.ix_(kept, kept)], atol=1e-12)
 
 
+@pytest.mark.parametrize("name", ["diagonal", "dense", "banded", "blocks", "low rank"])
+def test_a_whitening_is_half_a_solve(name):
+    form, matrix = forms()[name]
+    whitening, identity = op.Gaussian(np.zeros(SIZE), form).cov.whitening(), np.eye(SIZE)
+    root = whitening.apply(identity)
+    np.testing.assert_allclose(root @ matrix @ root.T, np.eye(SIZE), atol=1e-10)
+    np.testing.assert_allclose(whitening.adjoint(identity), root.T, atol=1e-12)
+    np.testing.assert_allclose(whitening.apply(identity[3]), root[:, 3], atol=1e-12)
+    np.testing.assert_array_equal(identity, np.eye(SIZE))
+    assert whitening.adjoint(identity[:, :0]).shape == (SIZE, 0)
+
+
 @pytest.mark.parametrize("method", ["mi", "kld", "ekld", "pca-a", "pca-y", "pca-yn"])
 @pytest.mark.parametrize("name", forms())
 def test_each_form_gives_the_dense_projection(name, method):
@@ -76,12 +89,54 @@ def test_each_form_gives_the_dense_projection(name, method):
         assert_gaussian(structured.posterior(problem.y), dense.posterior(problem.y), 1e-5)
 
 
-def test_many_small_blocks():
-    blocks = np.array([random_covariance(2, np.random.default_rng(seed)) for seed in range(300)])
-    x = np.arange(600.0)
-    np.testing.assert_allclose(
-        op.BlockDiagonal(blocks).solve(x), np.linalg.solve(block_diag(*blocks), x)
-    )
+def stack_of(size):
+    return np.array([random_covariance(size, np.random.default_rng(seed)) for seed in range(300)])
+
+
+@pytest.mark.parametrize("size", [1, 2, 5])
+@pytest.mark.parametrize("given_as", [np.array, list, np.float32], ids=["array", "list", "single"])
+def test_many_small_blocks_act_as_their_dense_matrix(size, given_as, tmp_path):
+    stack = stack_of(size).astype(np.float32).astype(float)
+    given, matrix = given_as(stack), block_diag(*stack)
+    cov, x = op.BlockDiagonal(given), np.random.default_rng(0).standard_normal((300 * size, 120))
+    given[0][:] = np.nan  # the covariance must have its own copy
+    for operand in (x, x[:, 0], np.asfortranarray(x[:, :3])):
+        np.testing.assert_allclose(cov.solve(operand), np.linalg.solve(matrix, operand), atol=1e-9)
+        np.testing.assert_allclose(cov @ operand, matrix @ operand, atol=1e-12)
+    np.testing.assert_allclose(cov.colour(x), np.linalg.cholesky(matrix) @ x, atol=1e-12)
+    np.testing.assert_allclose(cov.std() ** 2, matrix.diagonal())
+    assert cov.log_determinant() == pytest.approx(np.linalg.slogdet(matrix)[1])
+    kept = np.arange(0, 300 * size, 3)
+    np.testing.assert_allclose(cov.restrict(kept), matrix[np.ix_(kept, kept)])
+
+    moments, y = op.Moments.linear(x[:, :3], op.Gaussian(0, 1)), x[:, 3].copy()
+    op.project(moments, op.Gaussian(0, cov)).save(tmp_path / "saved.npz")
+    expected = op.posterior(moments, op.Gaussian(0, matrix), y)
+    assert_gaussian(op.Projection.load(tmp_path / "saved.npz").posterior(y), expected, 1e-9)
+    np.testing.assert_allclose(covariance_from_tree(cov.to_tree()), matrix)
+
+
+@pytest.mark.parametrize(
+    ("block", "complaint"),
+    [
+        ([[1, 0.5], [0.2, 1]], r"not symmetric: entries \(14, 15\)"),
+        ([[1, 2], [2, 1]], "not positive definite"),
+        ([[1, 1], [1, 1 + 1e-15]], "not positive definite"),
+        ([[1, 0], [0, -1]], "variance at index 15"),
+        ([[1, np.nan], [np.nan, 1]], "NaN"),
+    ],
+)
+def test_one_bad_block_among_many_is_named(block, complaint):
+    stack = stack_of(2)
+    stack[7] = block
+    with pytest.raises(ValueError, match=complaint):
+        op.BlockDiagonal(stack)
+
+
+def test_an_infinite_variance_among_many_blocks_is_ignored():
+    stack = stack_of(2)
+    stack[7] = np.diag([np.inf, 4])
+    np.testing.assert_allclose(op.BlockDiagonal(stack).solve(np.ones(600))[14:16], [0, 0.25])
 
 
 @pytest.mark.parametrize("method", ["mi", "kld", "ekld"])

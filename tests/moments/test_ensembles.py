@@ -10,6 +10,7 @@ from reference import assert_gaussian
 
 import obsproj as op
 from obsproj.moments.simulate import simulate
+from obsproj.moments.spectrum import decompose
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -233,3 +234,20 @@ def test_the_outputs_of_a_simulation_are_held_once():
     tracemalloc.stop()
     assert_allclose(outputs[:, -1], X[:, 0])
     assert peak < 1.5 * outputs.nbytes
+
+
+@pytest.mark.parametrize("spread", [1e2, 1e3, 1e6])
+@pytest.mark.parametrize("noise_std", [1e-2, 1e-8])
+def test_an_ensembles_weak_directions_are_accurate_beside_the_noise(spread, noise_std):
+    rng = np.random.default_rng(0)
+    x, outputs = rng.standard_normal((21, 2)), np.linalg.qr(rng.standard_normal((400, 20)))[0]
+    contrasts = np.linalg.qr(np.column_stack([np.ones(21), rng.standard_normal((21, 20))]))[0]
+    values = np.geomspace(1, 1 / spread, 20)
+    a = np.sqrt(20) * (contrasts[:, 1:] * values) @ outputs.T
+    spectrum = decompose(
+        op.Moments.from_samples(x, a), op.Gaussian(np.zeros(400), noise_std**2).cov
+    )
+    np.testing.assert_allclose(spectrum.singular_values, values / noise_std, rtol=1e-8, atol=0)
+    assert np.abs(spectrum.singular_values - values / noise_std).max() < 1e-6
+    white = noise_std * spectrum.directions
+    np.testing.assert_allclose(white.T @ white, np.eye(20), atol=1e-8)

@@ -45,7 +45,7 @@ def stacked_gram(blocks: Iterable[Array], width: int) -> Array:
 
 def row_blocks(tall: Array) -> Iterator[slice]:
     """Blocks that fit in cache, unless that would make them too short for an efficient product."""
-    step = max(_BLOCK_ENTRIES // tall.shape[1], 8 * tall.shape[1])
+    step = max(_BLOCK_ENTRIES // max(tall.shape[1], 1), 8 * tall.shape[1])
     return (slice(start, start + step) for start in range(0, len(tall), step))
 
 

@@ -3,7 +3,7 @@
 One Gram matrix loses the singular values under √ε σ₁. So the columns are rotated and rescaled by
 its eigenvectors, which divides their condition number by up to 1/√ε, and the step is repeated
 until the Gram matrix is well conditioned. The result is as accurate as LAPACK's, or
-1e-12 if that is larger.
+1e-12 if that is larger. Columns that are only estimates can often do with a single step.
 """
 
 from collections.abc import Callable
@@ -14,14 +14,19 @@ from scipy.linalg import eigh
 from obsproj.base.types import EPSILON, Array
 from obsproj.linalg.products import product, row_blocks
 
-_WELL_CONDITIONED = 1e-4
+_WELL_CONDITIONED, _FIT_FOR_ESTIMATES = 1e-4, 1e-8
+# Beside longer columns, the digits that a single step loses could show above the noise.
+_LONGEST_ESTIMATE = 1e6
 _MOST_PASSES = 8
 
 
 def orthonormalise(
-    columns: Array, gram: Callable[[Array], Array], overwrite: bool
+    columns: Array, gram: Callable[[Array], Array], overwrite: bool, estimated: bool
 ) -> tuple[Array, Array, Array]:
-    """Q, T and R, with `columns` = (Q T) R and `gram`(Q T) = I. Dependent columns are dropped."""
+    """Q, T and R, with `columns` = (Q T) R and `gram`(Q T) = I. Dependent columns are dropped.
+
+    If the columns are `estimated`, the weakest directions may be left with only 8 digits.
+    """
     coordinates = np.eye(columns.shape[1])
     for attempt in range(_MOST_PASSES):
         products = gram(columns)
@@ -42,7 +47,8 @@ def orthonormalise(
         transform = np.zeros((len(kept), len(norms)))
         transform[kept] = vectors / lengths / norms[:, None]
         coordinates = product((vectors * lengths * norms[:, None]).T, coordinates[kept])
-        if values[0] > _WELL_CONDITIONED * values[-1]:
+        may_be_rough = estimated and attempt == 0 and norms.max() < _LONGEST_ESTIMATE
+        if values[0] > (_FIT_FOR_ESTIMATES if may_be_rough else _WELL_CONDITIONED) * values[-1]:
             return columns, transform, coordinates
         columns, overwrite = multiply(columns, transform, overwrite), True
     raise ValueError(

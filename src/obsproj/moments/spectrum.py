@@ -8,14 +8,14 @@ import numpy as np
 from scipy.linalg import lapack, svd
 
 from obsproj.base.types import EPSILON, Array
-from obsproj.distributions.covariance.base import Covariance, RootedCovariance
-from obsproj.distributions.covariance.dense import Dense
+from obsproj.distributions.covariance.base import Covariance
 from obsproj.distributions.covariance.diagonal import Diagonal
 from obsproj.linalg.gram_root import gram_root
 from obsproj.linalg.implicit import Matrix, column_blocks
 from obsproj.linalg.products import gram, product
 from obsproj.linalg.tall_svd import multiply, orthonormalise
 from obsproj.moments.axes import first_of
+from obsproj.moments.ensemble import Runs
 from obsproj.moments.information import towards_target
 from obsproj.moments.moments import Moments
 
@@ -57,7 +57,7 @@ def decompose(
     With a white `target`, the directions span the same space, but are ordered by what they say of
     the target. The singular values then weigh the target against the noise and all else.
     """
-    frame = _white_frame(moments.columns, noise)
+    frame = _white_frame(moments, noise)
     left, values, signal = _principal_signal(frame, moments, noise)
     if target is not None:
         rotation, values = towards_target(signal, target)
@@ -67,7 +67,7 @@ def decompose(
 
 def reduce_once(moments: Moments, noise: Covariance, vectors: Array) -> tuple[Spectrum, Array]:
     """The spectrum, and Vᵀ`vectors` for all its directions V, which are never formed."""
-    frame = _white_frame(moments.columns, noise)
+    frame = _white_frame(moments, noise)
     left, values, signal = _principal_signal(frame, moments, noise)
     no_directions = np.empty((moments.observations, 0))
     return Spectrum(no_directions, values, signal), product(left.T, frame.reduce(vectors))
@@ -136,23 +136,34 @@ def _significant_svd(matrix: Array) -> tuple[Array, Array, Array]:
     return left[:, kept], values[kept], right[kept]
 
 
-def _white_frame(columns: Matrix, noise: Covariance) -> _Frame:
+def _white_frame(moments: Moments, noise: Covariance) -> _Frame:
+    columns, estimated = moments.columns, isinstance(moments.evidence, Runs)
     if not isinstance(columns, np.ndarray):
         return _implicit_frame(columns, noise)
-    if isinstance(noise, RootedCovariance) and len(columns) < 4 * columns.shape[1]:
+    whitening = noise.whitening()
+    if whitening is None:
+        return _solved_frame(columns, noise, estimated)
+    if len(columns) < 4 * columns.shape[1]:
         # Nearly square: Gram matrices would save nothing over LAPACK.
-        return _Frame(noise.whiten(columns), noise.whiten_adjoint, noise.whiten)
-    if isinstance(noise, Dense):
-        # Whitening once is cheaper than a solve for each Gram matrix, and loses fewer digits.
-        white, transform, coordinates = orthonormalise(noise.whiten(columns), gram, overwrite=True)
-        return _Frame(
-            coordinates,
-            lambda x: noise.whiten_adjoint(product(white, product(transform, x))),
-            lambda y: product(transform.T, product(white.T, noise.whiten(y))),
-        )
-    if not isinstance(noise, RootedCovariance):
-        return _solved_frame(columns, noise)
-    turned, transform, coordinates = orthonormalise(columns, noise.gram, overwrite=False)
+        return _Frame(whitening.apply(columns), whitening.adjoint, whitening.apply)
+    if isinstance(noise, Diagonal):
+        return _weighted_frame(columns, noise, estimated)
+    # Whitening once is cheaper than a solve for each Gram matrix, and loses fewer digits.
+    white, transform, coordinates = orthonormalise(
+        whitening.apply(columns), gram, overwrite=True, estimated=estimated
+    )
+    return _Frame(
+        coordinates,
+        lambda x: whitening.adjoint(product(white, product(transform, x))),
+        lambda y: product(transform.T, product(white.T, whitening.apply(y))),
+    )
+
+
+def _weighted_frame(columns: Array, noise: Diagonal, estimated: bool) -> _Frame:
+    """For independent errors, which need no whitened copy of the columns."""
+    turned, transform, coordinates = orthonormalise(
+        columns, noise.gram, overwrite=False, estimated=estimated
+    )
 
     def directions(x: Array) -> Array:
         coloured = multiply(turned, product(transform, x), overwrite=turned is not columns)
@@ -163,11 +174,11 @@ def _white_frame(columns: Matrix, noise: Covariance) -> _Frame:
     )
 
 
-def _solved_frame(columns: Array, noise: Covariance) -> _Frame:
+def _solved_frame(columns: Array, noise: Covariance, estimated: bool) -> _Frame:
     """For noise whose solves are the main cost: those of the last Gram matrix give V too."""
     if len(columns) < columns.shape[1]:
         # The surplus columns could only turn into round-off, which never becomes orthogonal.
-        axes = _solved_frame(np.eye(len(columns)), noise)
+        axes = _solved_frame(np.eye(len(columns)), noise, estimated=False)
         return axes._replace(coordinates=product(axes.coordinates, columns))
     solved = columns[:0]
 
@@ -177,7 +188,9 @@ def _solved_frame(columns: Array, noise: Covariance) -> _Frame:
         solved = noise.solve(x)
         return product(x.T, solved)
 
-    _, transform, coordinates = orthonormalise(columns, weighted_gram, overwrite=False)
+    _, transform, coordinates = orthonormalise(
+        columns, weighted_gram, overwrite=False, estimated=estimated
+    )
     return _Frame(
         coordinates,
         lambda x: product(solved, product(transform, x)),

@@ -1,8 +1,9 @@
 """What every covariance can do. Operands are vectors, or matrices with one vector a column."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -13,6 +14,13 @@ from obsproj.base.types import EPSILON, Array, Indices, Tree
 from obsproj.linalg.products import gram, product
 
 _MOST_ROWS_OF_SMALL_ROOT = 500
+
+
+class Whitening(NamedTuple):
+    """x ↦ W x and x ↦ Wᵀx, as new arrays, for some square W with WᵀW = C⁻¹."""
+
+    apply: Callable[[Array], Array]
+    adjoint: Callable[[Array], Array]
 
 
 class Covariance(ABC):
@@ -76,6 +84,10 @@ class Covariance(ABC):
     def std(self) -> Array:
         return self.scale().copy()
 
+    def whitening(self) -> Whitening | None:
+        """Half a solve, for the forms that have one."""
+        return None
+
     def solve_in_place(self, x: Array) -> Array:
         """C⁻¹ x, for an `x` that may be overwritten."""
         return self.solve(x)
@@ -124,6 +136,9 @@ class RootedCovariance(Covariance):
     def root(self) -> Array:
         """L, which is the root that `colour` applies."""
         return self.colour(np.eye(self.size))
+
+    def whitening(self) -> Whitening:
+        return Whitening(self.whiten, self.whiten_adjoint)
 
     def solve(self, x: Array) -> Array:
         return self.whiten_adjoint(self.whiten(x))

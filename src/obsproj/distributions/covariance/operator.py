@@ -93,9 +93,11 @@ class Operator(Covariance):
 
     def _conjugate_gradients(self, x: Array) -> Array:
         scale = self.scale()
+        unscale = 1 / scale
 
         def correlate(direction: Array) -> Array:
-            image = self.multiply(direction / scale) / scale
+            image = self.multiply(direction * unscale)
+            image *= unscale
             if direction @ image <= 0 and direction.any():
                 raise not_positive_definite(self._name, "singular or indefinite")
             return image

@@ -11,6 +11,7 @@ from obsproj.base.checks import as_finite
 from obsproj.base.types import Array, Indices, Tree
 from obsproj.distributions.covariance.base import (
     Covariance,
+    Whitening,
     asymmetric,
     not_positive_definite,
     positive_variances,
@@ -51,6 +52,9 @@ class Sparse(Covariance):
     def solve(self, x: Array) -> Array:
         return self._factor.solve(x)
 
+    def whitening(self) -> Whitening | None:
+        return self._factor.whitening
+
     def colour(self, x: Array) -> Array:
         root = self._small_root
         return (self._factor.root() if root is None else root) @ x
@@ -80,6 +84,7 @@ class _Factor(NamedTuple):
     solve: Callable[[Array], Array]
     root: Callable[[], Any]  # a sparse R with R Rᵀ = C, built only for sampling
     log_determinant: float
+    whitening: Whitening | None = None
 
 
 def _banded_factor(matrix: Any, name: str) -> _Factor | None:
@@ -94,10 +99,18 @@ def _banded_factor(matrix: Any, name: str) -> _Factor | None:
     if failed_at:
         cause = f"singular or indefinite in its first {failed_at} rows and columns"
         raise not_positive_definite(name, cause)
+
+    def substitute(x: Array, transposed: str) -> Array:
+        if not x.size:
+            return x.copy()
+        columns = x.reshape(len(x), -1)
+        return lapack.dtbtrs(factor, columns, uplo="L", trans=transposed)[0].reshape(x.shape)
+
     return _Factor(
         lambda x: cho_solve_banded((factor, True), x, check_finite=False),
         lambda: sparse.dia_array((factor, -np.arange(len(factor))), shape=matrix.shape),
         2 * float(np.log(factor[0]).sum()),
+        Whitening(lambda x: substitute(x, "N"), lambda x: substitute(x, "T")),
     )
 
 

@@ -5,14 +5,15 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, svd
 
 from obsproj.base.checks import as_finite, as_vector
 from obsproj.base.labels import best_labels, labels_of, match
 from obsproj.base.types import Array, Indices, Tree
-from obsproj.distributions.covariance.base import Covariance, by_row
+from obsproj.distributions.covariance.base import Covariance, Whitening, by_row
 from obsproj.distributions.covariance.convert import as_covariance, labelled_covariance
 from obsproj.distributions.covariance.diagonal import Diagonal
+from obsproj.linalg.products import product, row_blocks
 
 _MOST_SEPARATE_BLOCKS = 200
 
@@ -41,19 +42,11 @@ class BlockDiagonal(Covariance):
     def __init__(self, blocks: Iterable[Any]) -> None:
         if not isinstance(blocks, Iterable) or getattr(blocks, "ndim", 3) != 3:
             raise ValueError("blocks must be a list of covariances, or a 3-D array of matrices")
-        blocks = list(blocks)
-        if not blocks:
+        blocks = blocks if type(blocks) is np.ndarray else list(blocks)
+        if not len(blocks):
             raise ValueError("blocks is empty; pass at least one covariance")
-        if len(blocks) > _MOST_SEPARATE_BLOCKS and all(map(_is_small_matrix, blocks)):
-            from scipy import sparse
-
-            # One banded solve is far quicker than a Python loop over many small ones.
-            if len({block.shape for block in blocks}) == 1:  # block_diag loops in Python
-                places = np.arange(len(blocks) + 1)
-                matrix = sparse.bsr_array((np.array(blocks), places[:-1], places))
-            else:
-                matrix = sparse.block_diag(blocks)
-            self.blocks = [as_covariance(matrix, "the block diagonal of blocks")]
+        if (together := _held_together(blocks)) is not None:
+            self.blocks = [together]
         else:
             parts = [labelled_covariance(block, f"blocks[{i}]") for i, block in enumerate(blocks)]
             self.blocks = [block for block, _ in parts]
@@ -66,6 +59,8 @@ class BlockDiagonal(Covariance):
         self.size = edges[-1]
 
     def _blockwise(self, apply: Callable[[Covariance, Array], Array], x: Array) -> Array:
+        if len(self.blocks) == 1:
+            return apply(self.blocks[0], x)
         result = np.empty(x.shape)
         for block, rows in zip(self.blocks, self._rows, strict=True):
             result[rows] = apply(block, x[rows])
@@ -76,6 +71,15 @@ class BlockDiagonal(Covariance):
 
     def solve(self, x: Array) -> Array:
         return self._blockwise(lambda block, part: block.solve(part), x)
+
+    def whitening(self) -> Whitening | None:
+        halves = {block: half for block in self.blocks if (half := block.whitening())}
+        if not all(block in halves for block in self.blocks):
+            return None
+        return Whitening(
+            lambda x: self._blockwise(lambda block, part: halves[block].apply(part), x),
+            lambda x: self._blockwise(lambda block, part: halves[block].adjoint(part), x),
+        )
 
     def colour(self, x: Array) -> Array:
         return self._blockwise(lambda block, part: block.colour(part), x)
@@ -111,6 +115,23 @@ class BlockDiagonal(Covariance):
     def to_tree(self) -> Tree | None:
         trees = {str(index): block.to_tree() for index, block in enumerate(self.blocks)}
         return None if None in trees.values() else {"form": "blocks", "blocks": trees}
+
+
+def _held_together(blocks: Any) -> Covariance | None:
+    """Many small matrices as one covariance, which is far quicker than a Python loop over them."""
+    if len(blocks) <= _MOST_SEPARATE_BLOCKS:
+        return None
+    samples = blocks[:1] if isinstance(blocks, np.ndarray) else blocks
+    if not all(map(_is_small_matrix, samples)):
+        return None
+    from scipy import sparse
+
+    from obsproj.distributions.covariance.equal_blocks import from_stack
+
+    name = "the block diagonal of blocks"
+    if len({block.shape for block in samples}) == 1:
+        return from_stack(np.asarray(blocks), name)
+    return as_covariance(sparse.block_diag(blocks), name)
 
 
 def _is_small_matrix(block: Any) -> bool:
@@ -157,8 +178,9 @@ class DiagonalPlusLowRank(Covariance):
                 "pass one row per observation"
             )
         self._diagonal = Diagonal(np.full(self.size, variances), "diagonal")
-        whitened = self._diagonal.whiten(self._factor)
-        self._directions, values, _ = np.linalg.svd(whitened, full_matrices=False)
+        whitened = np.divide(self._factor, self._diagonal.scale()[:, None], order="F")
+        directions, values, _ = svd(whitened, full_matrices=False, overwrite_a=True)
+        self._directions = np.ascontiguousarray(directions)
         self._precisions = 1 / (1 + values**2)
 
     def multiply(self, x: Array) -> Array:
@@ -173,6 +195,27 @@ class DiagonalPlusLowRank(Covariance):
             by_row(self._precisions, x) * shared - self._directions.T @ white
         )
         return self._diagonal.whiten_adjoint(white)
+
+    def whitening(self) -> Whitening:
+        return Whitening(self._whiten, self._whiten_adjoint)
+
+    def _whiten(self, x: Array) -> Array:
+        white = self._diagonal.whiten(x.reshape(len(x), -1))
+        excess = self._excess(white)
+        for rows in row_blocks(white):
+            white[rows] -= product(self._directions[rows], excess)
+        return white.reshape(x.shape)
+
+    def _whiten_adjoint(self, x: Array) -> Array:
+        columns = x.reshape(len(x), -1)
+        result = product(self._directions, -self._excess(columns))
+        result += columns
+        result /= self._diagonal.scale()[:, None]
+        return result.reshape(x.shape)
+
+    def _excess(self, white: Array) -> Array:
+        """How much of `white` along each shared error must go, to leave a variance of 1 there."""
+        return (1 - np.sqrt(self._precisions))[:, None] * product(self._directions.T, white)
 
     def colour(self, x: Array) -> Array:
         if self._small_root is not None:
