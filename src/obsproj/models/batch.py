@@ -36,13 +36,15 @@ class Batch:
         if output is None:
             self.failures[index] = Failure(point.copy(), outcome.message, outcome.error)
             return
-        self.size = self.size or len(output)
+        self.size, order = self.size or len(output), None
         if outcome.labels is not None:
             self.labels = self.labels or outcome.labels
             self._labelled_rows.append(index)
             if index < self._leading_row:
                 self._leading_row, self._leading_labels = index, outcome.labels
-        order = match(outcome.labels, self.labels, f"forward's output at x = {point}", "the data")
+            if outcome.labels != self.labels:  # printing the point takes longer than a cheap run
+                name = f"forward's output at x = {point}"
+                order = match(outcome.labels, self.labels, name, "the data")
         if len(output) != self.size:
             raise ValueError(
                 f"forward returned {len(output)} values at x = {point}, where {self.size} are "

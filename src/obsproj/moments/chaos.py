@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from math import factorial
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss, hermevander
@@ -15,6 +16,7 @@ from obsproj.moments.axes import first_of
 
 MOST_NODES = 100_000
 MOST_DEGREE = 60
+_ENTRIES_IN_CACHE = 2**16
 
 
 class HermiteChaos:
@@ -38,35 +40,51 @@ class HermiteChaos:
         )
         abscissas, weights = hermegauss(degree + 1)
         grid = np.indices((degree + 1,) * size).reshape(size, -1)
-        self._weights = (weights / weights.sum())[grid].prod(axis=0)
+        weights /= weights.sum()
+        self._weights = weights[grid].prod(axis=0)
+        self._rule = weights[:, None] * self._along_one_axis(abscissas)
         self.nodes: Array = prior.mean + root_of(prior).colour(abscissas[grid]).T
 
     def polynomials(self, points: Array) -> Array:
         """One row per point, and one column per polynomial."""
         white = root_of(self.prior).whiten((points - self.prior.mean).T)
-        from scipy.special import factorial  # slow to import, and only a chaos needs it
-
-        table = hermevander(white, self.degree) / np.sqrt(factorial(np.arange(self.degree + 1)))
         values = np.ones((len(points), len(self._powers)))
-        for along_axis, powers in zip(table, self._powers.T, strict=True):
+        for along_axis, powers in zip(self._along_one_axis(white), self._powers.T, strict=True):
             values *= along_axis[:, powers]
         return values
 
+    def _along_one_axis(self, white: Array) -> Array:
+        squared_norms = [float(factorial(power)) for power in range(self.degree + 1)]
+        return hermevander(white, self.degree) / np.sqrt(squared_norms)
+
     def fit(self, outputs: Array) -> "Surrogate":
         """`outputs` holds the model's output at each of `nodes`, one per row."""
-        weighted = self._weights[:, None] * self.polynomials(self.nodes)
-        return Surrogate(self, outputs.T @ weighted)
+        return Surrogate(self, self._project(outputs, np.zeros(outputs.shape[1])))
 
     def fit_despite_failures(self, outputs: Array, why: str) -> "Surrogate":
         """Like `fit`, but the rows of failed runs are NaN, and a large offset does no harm."""
         ran = ~np.isnan(outputs[:, 0])
         offset = outputs[np.argmax(self._weights * ran)]
         if ran.all():
-            coefficients = self.fit(outputs - offset).coefficients
+            coefficients = self._project(outputs, offset)
         else:
             coefficients = self._least_squares(ran, outputs[ran] - offset, why)
         coefficients[:, 0] += offset
         return Surrogate(self, coefficients)
+
+    def _project(self, outputs: Array, offset: Array) -> Array:
+        """The coefficients of `outputs` − `offset`. The rule is applied one axis at a time."""
+        length, axes = len(self._rule), self._powers.shape[1]
+        wanted = np.ravel_multi_index(tuple(self._powers.T), (length,) * axes)
+        coefficients = np.empty((outputs.shape[1], len(wanted)))
+        width = max(_ENTRIES_IN_CACHE // len(outputs), 16)
+        for first in range(0, len(coefficients), width):
+            some = slice(first, first + width)
+            table = outputs[:, some] - offset[some]
+            for _ in range(axes):  # each product moves the leading axis to the end
+                table = table.reshape(length, -1).T @ self._rule
+            coefficients[some] = table.reshape(-1, len(outputs))[:, wanted]
+        return coefficients
 
     def _least_squares(self, ran: NDArray[np.bool_], outputs: Array, why: str) -> Array:
         """With the rule's weights, so that with every node it would be the projection."""
