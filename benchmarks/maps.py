@@ -72,7 +72,7 @@ def reduced_maps():
     ours, *others = compare(
         lambda: op.laplace(problem.forward, prior, problem.noise, problem.y, projection),
         *map(by_scipy, SOLVERS.values()),
-        repeats=1,
+        repeats=2,
     )
 
     def at_each(method, points):

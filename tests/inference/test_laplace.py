@@ -8,6 +8,8 @@ from reference import LinearProblem, assert_gaussian
 from scipy.optimize import minimize
 
 import obsproj as op
+from benchmarks.laplace_runs import field, three_peaks
+from obsproj.inference import objective
 from obsproj.models.exponential import Exponential
 
 PROBLEM = LinearProblem.random(n=30, q=3)
@@ -157,3 +159,27 @@ def test_an_adapted_projection_beats_mi_near_the_mode():
         op.project(op.Moments.lognormal(model.design, prior), noise, 9)
     )
     assert op.kl_divergence(full, adapted.posterior(y)) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("model", "prior", "saving"),
+    [
+        (field, op.Gaussian(np.zeros(20), 0.1), 0.4),
+        (three_peaks, op.Gaussian([1, 1, 1, 1, 2, 3, -1.5, -1.5, -1.5], 0.09), 0.1),
+    ],
+)
+def test_sparing_the_curvature_saves_runs_and_keeps_the_modes(model, prior, saving, monkeypatch):
+    noise, runs = op.Gaussian(np.zeros(200), 0.05**2), []
+    y = np.array([model(x) for x in prior.sample(12, 0)]) + noise.sample(12, 1)
+
+    def counted(x):
+        runs.append(x)
+        return model(np.array(x.tolist(), dtype=float))
+
+    fits, fewer = op.laplace(counted, prior, noise, y), len(runs)
+    monkeypatch.setattr(objective, "_MOST_CHEAP_STEPS", 0)
+    for fit, by_newton in zip(fits, op.laplace(counted, prior, noise, y), strict=True):
+        assert fit.converged
+        np.testing.assert_allclose((fit.mean - by_newton.mean) / fit.std, 0, atol=1e-4)
+        np.testing.assert_allclose(fit.std, by_newton.std, rtol=1e-4)
+    assert fewer < (1 - saving) * (len(runs) - fewer)

@@ -201,3 +201,13 @@ def test_intervals_hold_under_noise_estimated_from_draws(size, count, rank):
         fits = op.laplace(model, prior, noise, rows, rank and op.project(moments, noise, rank))
         held += [abs(f.mean - x) < 1.96 * f.std for f, x in zip(fits, truths, strict=True)]
     assert 0.91 <= np.mean(held) <= 0.98
+
+
+@pytest.mark.parametrize("factor", [1, 1 + 1e-4, 9])
+def test_a_projection_made_for_another_noise_is_weighed_by_this_one(factor):
+    design = np.random.default_rng(0).standard_normal((40, 3))
+    prior, noise, y = op.Gaussian(np.zeros(3), 1), op.Gaussian(0, 0.01), design.sum(axis=1)
+    moments = op.Moments.linear(design, prior)
+    projection = op.project(moments, op.Gaussian(0, 0.01 * factor))
+    found = op.laplace(lambda x: design @ x, prior, noise, y, projection, jacobian=lambda _: design)
+    np.testing.assert_allclose(found.std, op.posterior(moments, noise, y).std, rtol=1e-7)

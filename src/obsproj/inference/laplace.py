@@ -195,10 +195,17 @@ def _solve_group(
 
 
 def _misfit(noise: Gaussian, basis: Array | None) -> Misfit:
-    if basis is not None:  # it may have been normalised for another noise than this one
+    # The basis may have been normalised for another noise than this one.
+    if basis is not None and not _is_normalised(basis, noise):
         reduced = Dense.from_matrix(basis.T @ noise.cov.multiply(basis), "the projected noise")
         basis = reduced.whiten(basis.T).T
     return misfit_of(noise.cov, basis)
+
+
+def _is_normalised(basis: Array, noise: Gaussian) -> bool:
+    """Whether VᵀC_E V = I to round-off. A random probe shows that for 1/r of the product's cost."""
+    probe = np.random.default_rng(0).standard_normal(basis.shape[1])
+    return bool(np.abs(noise.cov.multiply(basis @ probe) @ basis - probe).max() < 1e-10)
 
 
 def _approximation(outcome: _Outcome, prior: Gaussian) -> Laplace:

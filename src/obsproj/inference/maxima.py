@@ -68,7 +68,7 @@ def _solve(
 
 
 def _retry(model: WhiteModel, misfit: Misfit, data: Array, failed: Solve) -> Solve:
-    """In double precision, and with the steps of the differences tuned where the solve ended."""
+    """With exact Hessians, and with the steps of the differences tuned where the solve ended."""
     if np.isinf(failed.cost):
         return failed
     retuned = replace(model, model=model.model.retuned())

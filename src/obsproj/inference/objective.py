@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from obsproj.base.types import Array, Indices
 from obsproj.inference.misfit import Misfit
@@ -10,6 +12,8 @@ from obsproj.models.derivatives import Differentiable
 
 # Columns of the Jacobians that make a wide product, and the entries that it may hold.
 _COLUMNS_PER_PRODUCT, _ENTRIES_PER_PRODUCT = 640, 2**22
+_MOST_CHEAP_STEPS = 30
+_LEAST_PROGRESS = 1e-2  # nats
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,38 @@ class WhiteModel:
         return self.model.jacobian(self.points(white)) @ self.root
 
 
+class _CheapSteps:
+    """Which solves may steer by Gauss–Newton, and spare the q² runs of the model's curvature.
+
+    Not before the true Hessian is positive definite, since Gauss–Newton more often ends at a lower
+    mode. And only while it makes progress, since it crawls where the residuals are large.
+    """
+
+    def __init__(self, solves: int, most: int) -> None:
+        self._left = np.full(solves, most)
+        self._in_a_bowl = np.zeros(solves, dtype=bool)
+        self._last_costs = np.full(solves, np.inf)
+
+    def take(self, which: Indices, costs: Array) -> NDArray[np.bool_]:
+        self._left[which[self._last_costs[which] - costs < _LEAST_PROGRESS]] = 0
+        self._last_costs[which] = costs
+        allowed = self._in_a_bowl[which] & (self._left[which] > 0)
+        self._left[which] -= allowed
+        return allowed
+
+    def note(self, which: Indices, hessians: Array) -> None:
+        self._in_a_bowl[which] = [not lapack.dpotrf(hessian)[1] for hessian in hessians]
+
+
 class Posteriors:
-    """One for each row of `data`, which is y − m_E. If `fast`, single precision steers."""
+    """One for each row of `data`, which is y − m_E. If `fast`, rougher Hessians steer."""
 
     def __init__(self, model: WhiteModel, misfit: Misfit, data: Array, fast: bool) -> None:
         self._white, self._misfit, self._data = model, misfit, data
         self._steering = np.float32 if fast and misfit.takes_single else np.float64
-        self._weights = np.zeros_like(data)
+        is_worth_sparing = fast and not model.model.is_fully_supplied
+        self._cheap_steps = _CheapSteps(len(data), _MOST_CHEAP_STEPS if is_worth_sparing else 0)
+        self._costs, self._weights = np.zeros(len(data)), np.zeros_like(data)
         self._jacobians: dict[int, Array] = {}
 
     def slopes(self, points: Array, which: Indices) -> tuple[Array, Array]:
@@ -52,6 +81,7 @@ class Posteriors:
             return costs, gradients
         squares, self._weights[which[inside]] = self._misfit.weigh(residuals[inside])
         costs[inside] = 0.5 * (squares + np.square(points[inside]).sum(axis=1))
+        self._costs[which] = costs
         common = model.jacobian(at[0]) if shared else None
         for row, problem in zip(inside, which[inside], strict=True):
             self._jacobians[problem] = model.jacobian(at[row]) if common is None else common
@@ -61,13 +91,16 @@ class Posteriors:
     def hessians(self, points: Array, which: Indices, precise: bool) -> Array:
         model, root = self._white.model, self._white.root
         at = self._white.points(points)
-        pairs = zip(at, self._weights[which], strict=True)
-        curvatures = np.array([model.curvature(x, weights) for x, weights in pairs])
+        curvatures = np.zeros((len(which), len(root), len(root)))
+        for row in np.flatnonzero(precise | ~self._cheap_steps.take(which, self._costs[which])):
+            curvatures[row] = model.curvature(at[row], self._weights[which[row]])
         if not precise:  # at the edge of the model's domain, the rest can still steer
             curvatures[~np.isfinite(curvatures).all(axis=(1, 2))] = 0
         distinct = which[:1] if _all_alike(points) else which
         gauss_newton = self._gauss_newton(distinct, np.float64 if precise else self._steering)
-        return gauss_newton + root.T @ curvatures @ root + np.eye(len(root))
+        hessians = gauss_newton + root.T @ curvatures @ root + np.eye(len(root))
+        self._cheap_steps.note(which, hessians)
+        return hessians
 
     def _gauss_newton(self, which: Indices, dtype: type) -> Array:
         root, observations = self._white.root, self._data.shape[1]

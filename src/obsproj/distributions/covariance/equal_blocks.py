@@ -15,7 +15,7 @@ _ENTRIES_IN_CACHE = 2**16
 
 
 def from_stack(stack: Any, name: str) -> Covariance:
-    """For an array of shape (k, m, m). The sparse form explains, or mends, one that is not clean."""
+    """For an array of shape (k, m, m). The sparse form mends, or refuses, one that is not clean."""
     if stack.dtype == float and np.array_equal(stack, stack.transpose(0, 2, 1)):
         try:
             lower = np.linalg.cholesky(stack)
