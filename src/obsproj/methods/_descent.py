@@ -36,8 +36,10 @@ def descend(problem: Problem, ranks: Sequence[int], y: Array | None) -> list[Bas
         optimum = minimise_over_subspaces(
             confined.cost_function(free), start, negligible_cost, small_gradient
         )
-        turned = directions @ (space[:, free] @ optimum.point)
-        matrix = np.hstack([turned, directions[:, frozen]])
+        matrix = bases[index].matrix
+        if not np.array_equal(optimum.point, start):
+            turned = directions @ (space[:, free] @ optimum.point)
+            matrix = np.hstack([turned, directions[:, frozen]])
         bases[index] = Basis(matrix, optimum.converged, optimum.stop_reason)
     return bases
 

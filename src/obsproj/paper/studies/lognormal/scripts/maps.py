@@ -1,10 +1,15 @@
 """The MAP points of one shard of measurements: full, or at each rank of one method."""
 
+from typing import Any
+
+import numpy as np
+
 from obsproj.base.archive import load_tree, save_tree
 from obsproj.distributions.gaussian import gaussian_from_tree
+from obsproj.inference.newton import Minima
 from obsproj.paper.intermediates import load_bases, load_noise
 from obsproj.paper.map_errors import stack_minima
-from obsproj.paper.pipeline.job import Job
+from obsproj.paper.pipeline.job import Files, Job
 from obsproj.paper.studies.lognormal.maps import exponential_maps
 
 
@@ -14,5 +19,19 @@ def main(job: Job) -> None:
     prior = gaussian_from_tree(model["prior"])
     y = load_tree(files.measurements)["y"][int(job.wildcards.start) : int(job.wildcards.stop)]
     bases, status = load_bases(files.bases) if files.bases else ({"full": None}, None)
-    minima = [exponential_maps(model["design"], prior, noise, y, basis) for basis in bases.values()]
+    known = _solved_by_mi(bases, files) if files.named.get("mi_maps") else {}
+    minima = [
+        known.get(rank) or exponential_maps(model["design"], prior, noise, y, basis)
+        for rank, basis in bases.items()
+    ]
     save_tree(job.output[0], {"minima": stack_minima(minima), "bases": status})
+
+
+def _solved_by_mi(bases: dict[Any, Any], files: Files) -> dict[int, Minima]:
+    """MI's solves at the ranks where the basis is MI's own, since they would only be repeated."""
+    stacked = load_tree(files.mi_maps)["minima"]
+    return {
+        rank: Minima(**{field: values[place] for field, values in stacked.items()})
+        for place, (rank, basis) in enumerate(load_bases(files.mi_bases)[0].items())
+        if np.array_equal(basis, bases[rank])
+    }
