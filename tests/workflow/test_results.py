@@ -7,6 +7,9 @@ import scipy
 from matplotlib.image import imread
 
 from obsproj.base.archive import load_tree
+from obsproj.distributions.gaussian import gaussian_from_tree
+from obsproj.paper.intermediates import load_bases, load_noise
+from obsproj.paper.studies.lognormal.maps import exponential_maps
 from obsproj.paper.tables import read_curves
 from tests.workflow.project import ROOT
 
@@ -127,3 +130,24 @@ def test_monte_carlo_moments_give_nearly_the_same_errors(finished, fresh):
         )
         assert not np.array_equal(ours, exact)
         np.testing.assert_allclose(ours[:3], exact[:3], rtol=0.3)
+
+
+def test_solves_taken_over_from_mi_are_those_of_the_methods_own_bases(finished, tmp_path):
+    project, study = finished.copy(tmp_path / "copy"), "results/lognormal-weak-fitted"
+    (mi_maps,) = project.folder.glob(f"{study}/paper/maps/mi/0-*.npz")
+    maps = f"{study}/paper/maps/ekld/{mi_maps.name}"
+    project.run(maps, config={"lognormal": {"methods": ["pca-y", "mi", "ekld"]}})
+
+    folder = project.folder / study
+    model, noise = load_tree(folder / "model.npz"), load_noise(folder / "noise.npz")
+    found, of_mi = (
+        load_tree(path)["minima"]["points"] for path in (project.folder / maps, mi_maps)
+    )
+    assert {np.array_equal(*pair) for pair in zip(found, of_mi, strict=True)} == {False, True}
+    y = load_tree(folder / "measurements.npz")["y"][: found.shape[1]]
+    bases = load_bases(folder / "paper/bases/ekld.npz")[0].values()
+    for basis, points in zip(bases, found, strict=True):
+        solved = exponential_maps(
+            model["design"], gaussian_from_tree(model["prior"]), noise, y, basis
+        )
+        np.testing.assert_allclose(points, solved.points, atol=1e-6)

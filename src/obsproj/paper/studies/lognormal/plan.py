@@ -1,6 +1,7 @@
 """A weakly and a strongly nonlinear field, each under both readings of the paper's kernel."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from obsproj.paper.pipeline.plan import Config, Plan, Study, Sweep, chosen_estimator
 from obsproj.paper.pipeline.settings import beyond_observations, too_few_samples
@@ -17,6 +18,12 @@ def study_name(config: Config, case: str, kernel: str | None = None) -> str:
 
 def case_of(study: str) -> str:
     return study.split("-")[1]
+
+
+def mi_result(wildcards: Any, file: str) -> str | list[str]:
+    """MI's `file`, for the methods that start from its basis and at high ranks stay there."""
+    starts_from_mi = wildcards.method in ("kld", "ekld")
+    return f"<results>/{wildcards.study}/{wildcards.sweep}/{file}" if starts_from_mi else []
 
 
 def add_to(plan: Plan) -> None:

@@ -4,14 +4,6 @@ from obsproj.paper.studies.lognormal import plan as lognormal
 
 LOGNORMAL = CONFIG["lognormal"]
 FIELD_SHARDS = plan.shards(LOGNORMAL["measurements"], "measurements")
-# These start from MI's basis, and at high ranks they stay there.
-FROM_MI = ("kld", "ekld")
-
-
-def mi_if_shared(file):
-    return lambda w: (
-        f"<results>/{w.study}/{w.sweep}/{file.format(**w)}" if w.method in FROM_MI else []
-    )
 
 
 rule full_maps:
@@ -41,8 +33,8 @@ rule reduced_maps:
         noise="<results>/{study}/noise.npz",
         measurements="<results>/{study}/measurements.npz",
         bases="<results>/{study}/{sweep}/bases/{method}.npz",
-        mi_bases=mi_if_shared("bases/mi.npz"),
-        mi_maps=mi_if_shared("maps/mi/{start}-{stop}.npz"),
+        mi_bases=lambda w: lognormal.mi_result(w, "bases/mi.npz"),
+        mi_maps=lambda w: lognormal.mi_result(w, f"maps/mi/{w.start}-{w.stop}.npz"),
     output:
         "<results>/{study}/{sweep}/maps/{method}/{start}-{stop}.npz",
     log:

@@ -27,7 +27,7 @@ def main(job: Job) -> None:
     save_tree(job.output[0], {"minima": stack_minima(minima), "bases": status})
 
 
-def _solved_by_mi(bases: dict[Any, Any], files: Files) -> dict[int, Minima]:
+def _solved_by_mi(bases: dict[Any, Any], files: Files) -> dict[Any, Minima]:
     """MI's solves at the ranks where the basis is MI's own, since they would only be repeated."""
     stacked = load_tree(files.mi_maps)["minima"]
     return {
