@@ -1,5 +1,5 @@
-from .distributions.covariance.structured import BlockDiagonal as BlockDiagonal
-from .distributions.covariance.structured import DiagonalPlusLowRank as DiagonalPlusLowRank
+from .distributions.covariance.blocks import BlockDiagonal as BlockDiagonal
+from .distributions.covariance.low_rank import DiagonalPlusLowRank as DiagonalPlusLowRank
 from .distributions.divergence import kl_divergence as kl_divergence
 from .distributions.gaussian import Gaussian as Gaussian
 from .inference.adapt import adapt as adapt

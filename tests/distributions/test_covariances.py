@@ -89,6 +89,15 @@ def test_each_form_gives_the_dense_projection(name, method):
         assert_gaussian(structured.posterior(problem.y), dense.posterior(problem.y), 1e-5)
 
 
+@pytest.mark.parametrize("shared", [1, 1e2, 1e5, 1e8])
+def test_an_offset_is_known_as_well_as_the_error_that_all_share(shared):
+    noise = op.Gaussian(0, op.DiagonalPlusLowRank(1, np.full(500, shared)))
+    moments = op.Moments.linear(np.ones((500, 1)), op.Gaussian(0, shared**2))
+    variance = 1 / (shared**-2 + 1 / (shared**2 + 1 / 500))
+    found = op.posterior(moments, noise, np.zeros(500)).std
+    np.testing.assert_allclose(found, np.sqrt(variance), rtol=1e-11)
+
+
 def stack_of(size):
     return np.array([random_covariance(size, np.random.default_rng(seed)) for seed in range(300)])
 
@@ -131,6 +140,12 @@ def test_one_bad_block_among_many_is_named(block, complaint):
     stack[7] = block
     with pytest.raises(ValueError, match=complaint):
         op.BlockDiagonal(stack)
+
+
+@pytest.mark.parametrize("count", [2, 300])
+def test_blocks_refuse_an_operand_of_another_size(count):
+    with pytest.raises(ValueError, match="1200 rows"):
+        op.BlockDiagonal(stack_of(2)[:count]) @ np.ones(1200)
 
 
 def test_an_infinite_variance_among_many_blocks_is_ignored():

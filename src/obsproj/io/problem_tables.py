@@ -11,8 +11,9 @@ from obsproj.base.label_doubts import doubt_of_shuffled_count
 from obsproj.base.label_keys import in_common
 from obsproj.base.labels import Labelled, Labels
 from obsproj.base.types import Array
+from obsproj.distributions.covariance.blocks import BlockDiagonal
 from obsproj.distributions.covariance.convert import as_covariance
-from obsproj.distributions.covariance.structured import BlockDiagonal, DiagonalPlusLowRank
+from obsproj.distributions.covariance.low_rank import DiagonalPlusLowRank
 from obsproj.distributions.gaussian import Gaussian, sized
 from obsproj.io.covariance import as_covariance_array, labelled_covariance
 from obsproj.io.formats import dense, read_table

@@ -17,7 +17,7 @@ from obsproj.base.checks import describe_indices
 from obsproj.base.types import EPSILON, Array
 from obsproj.distributions.covariance.base import Covariance
 from obsproj.distributions.covariance.diagonal import Diagonal
-from obsproj.distributions.covariance.structured import DiagonalPlusLowRank
+from obsproj.distributions.covariance.low_rank import DiagonalPlusLowRank
 from obsproj.distributions.gaussian import Gaussian, prior_root
 from obsproj.linalg.triangular import upper_root
 from obsproj.moments.ensemble import centre, places_of, sample_prior

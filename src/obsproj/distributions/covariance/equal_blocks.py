@@ -55,7 +55,7 @@ class EqualBlocks(Covariance):
         return _substitute(self._lower, self._by_block(x), transposed=True).reshape(x.shape)
 
     def _by_block(self, x: Array) -> Array:
-        return x.reshape(*self._stack.shape[:2], x.size // self.size)
+        return x.reshape(*self._stack.shape[:2], x.shape[1] if x.ndim == 2 else 1)
 
     def log_determinant(self) -> float:
         return 2 * float(np.log(self._lower.diagonal(axis1=1, axis2=2)).sum())

@@ -2,12 +2,13 @@
 
 from obsproj.base.types import Tree
 from obsproj.distributions.covariance.base import Covariance
+from obsproj.distributions.covariance.blocks import BlockDiagonal
 from obsproj.distributions.covariance.convert import as_covariance
 from obsproj.distributions.covariance.dense import Dense
 from obsproj.distributions.covariance.diagonal import Diagonal
 from obsproj.distributions.covariance.factored import Factored
+from obsproj.distributions.covariance.low_rank import DiagonalPlusLowRank
 from obsproj.distributions.covariance.rearranged import Rearranged
-from obsproj.distributions.covariance.structured import BlockDiagonal, DiagonalPlusLowRank
 
 
 def covariance_from_tree(tree: Tree) -> Covariance:
