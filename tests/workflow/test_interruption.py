@@ -1,7 +1,10 @@
 import os
 import resource
 import signal
+import time
 from functools import partial
+
+import pytest
 
 from tests.same_tables import assert_same_tables
 from tests.workflow.project import ROOT, finish
@@ -48,6 +51,35 @@ def test_a_disturbed_run_ends_with_the_same_tables(finished, fresh):
     assert not (fresh.folder / "figures").exists()
     assert len(list(fresh.folder.glob("results/tables/*.csv"))) == 13
     assert_same_tables(fresh.folder, finished.folder)
+
+
+def test_ctrl_c_ends_a_jobs_program(fresh):
+    fresh.write("slow/program.sh", f"echo $$ > '{fresh.folder}/pid'; exec sleep 60")
+    problem = "moments: {samples: 9}\nprior: {mean: [0], std: 1}\nnoise: {std: 1}\n"
+    fresh.write("slow/problem.yaml", f"command: [sh, program.sh]\n{problem}")
+    process = fresh.start(
+        "problems",
+        config={"problems": ["slow/problem.yaml"]},
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    pid = fresh.folder / "pid"
+    while not (pid.exists() and pid.read_text()):
+        assert process.poll() is None, process.stdout.read()
+        time.sleep(0.02)
+    os.killpg(process.pid, signal.SIGINT)
+    finish(process, succeeds=False)
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(pid.read_text()), 0)
+
+
+def test_a_run_in_another_directory_is_resumed_from_where_it_was_started(fresh, monkeypatch):
+    monkeypatch.setenv("PWD", str(fresh.folder))  # as a shell does
+    target = "results/regression-small/model.npz"
+    fresh.run(target, "--directory", "elsewhere")
+    (fresh.folder / "elsewhere" / target).unlink()
+    assert f"Resuming: snakemake {target}" in finish(resume(fresh, cores=1))
+    assert (fresh.folder / "elsewhere" / target).exists()
 
 
 def test_a_failed_import_reaches_the_log(fresh):

@@ -12,9 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from obsproj.paper.pipeline.digests import installed_packages
+from obsproj.paper.pipeline.digests import file_digest, installed_packages
 from obsproj.paper.pipeline.launcher import Launcher
-from obsproj.paper.pipeline.records import Records
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has fork servers")
 
@@ -61,6 +60,10 @@ def run(*arguments, **options):
     return process.returncode, complaint
 
 
+def record_in(folder):
+    return json.loads((folder / "results/records/out.txt.json").read_bytes())
+
+
 @pytest.mark.parametrize(
     ("jobs", "threads", "forked"), [(9, 1, True), (1, 1, False), (9, 2, False)]
 )
@@ -90,10 +93,46 @@ def test_a_job_leaves_nothing_for_the_next(either, tmp_path):
     assert run(either, tmp_path, body) == (0, "")
 
 
-def test_a_job_records_its_packages_and_no_plotting_library(either, tmp_path, monkeypatch):
+def test_jobs_do_not_share_numpys_global_random_numbers(either, tmp_path):
+    draws = set()
+    for _ in range(2):
+        run(either, tmp_path, "import numpy\nout.write_text(str(numpy.random.rand()))")
+        draws.add((tmp_path / "out.txt").read_text())
+    assert len(draws) == 2
+
+
+def test_a_program_left_in_the_background_does_not_hold_the_terminal(either, tmp_path):
+    wait = "for i in $(seq 1200); do test -e over && break; sleep 0.1; done"
+    try:
+        assert run(either, tmp_path, f"os.system('({wait}) > /dev/null 2>&1 &')") == (0, "")
+    finally:
+        (tmp_path / "over").touch()
+
+
+def test_a_job_may_change_its_working_folder(either, tmp_path):
+    (tmp_path / "inner").mkdir()
+    assert run(either, tmp_path, "os.chdir('inner')\nPath(job.output[0]).touch()") == (0, "")
+    assert record_in(tmp_path)["digest"] == file_digest(tmp_path / "out.txt") is not None
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])
+def test_what_only_a_helper_process_loads_is_recorded(either, tmp_path, method):
+    (tmp_path / "late.py").write_text("import yaml")
+    body = f"""
+        import multiprocessing
+        sys.path.append(os.getcwd())
+        with multiprocessing.get_context({method!r}).Pool(1) as pool:
+            pool.apply(exec, ["import late"])
+        assert not {{"late", "yaml"}} & sys.modules.keys()
+        """
+    assert run(either, tmp_path, textwrap.dedent(body)) == (0, "")
+    assert "<workflow>/late.py" in record_in(tmp_path)["code"]
+    assert "yaml" in record_in(tmp_path)["packages"]
+
+
+def test_a_job_records_its_packages_and_no_plotting_library(either, tmp_path):
     assert run(either, tmp_path, "import scipy.linalg\nout.touch()") == (0, "")
-    monkeypatch.chdir(tmp_path)
-    record = Records(Path("results"), tmp_path).read("out.txt")
+    record = record_in(tmp_path)
     assert {"numpy", "scipy"} <= record["packages"].keys()
     assert "matplotlib" not in record["packages"]
     assert "<workflow>/job.py" in record["code"]
@@ -104,6 +143,7 @@ def test_a_job_that_does_not_finish_fails_and_the_next_still_runs(either, tmp_pa
     status, complaint = run(either, tmp_path, ending)
     assert status != 0
     assert "job.log" in complaint or status < 0  # a signal, which the shell reports
+    assert ending == "sys.exit(0)" or "job.py" in (tmp_path / "job.log").read_text()
     assert run(either, tmp_path, "pass") == (0, "")
 
 

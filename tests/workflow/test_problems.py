@@ -65,6 +65,35 @@ def test_a_listed_problem_is_inferred_again_when_its_model_changes(fresh):
     assert posterior_mean() == pytest.approx(6 / 4, abs=0.05)
 
 
+def test_an_edit_to_code_that_only_the_workers_load_gives_a_new_posterior(fresh):
+    fresh.write("library/physics.py", "SLOPE = 2\n")
+    fresh.write(
+        "line/model.py",
+        """
+        import importlib, pathlib, sys
+        sys.path.append(str(pathlib.Path(__file__).parents[1] / "library"))
+
+        def forward(x):
+            return [importlib.import_module("physics").SLOPE * x[0]] * 3
+        """,
+    )
+    problem = "prior: {mean: [0], std: 1}\nnoise: {std: 1}\nmeasurement: [1, 2, 3]\n"
+    fresh.write("line/problem.yaml", f"forward: model.py:forward\n{problem}")
+    folder = fresh.folder / "results/problem-line/infer"
+
+    def posterior_mean(max_runs):
+        entry = {"file": "line/problem.yaml", "infer": {"workers": 2, "max_runs": max_runs}}
+        fresh.run("problems", config={"problems": [entry]})
+        return json.loads((folder / "summary.json").read_text())["mean"][0]
+
+    assert posterior_mean(300) == pytest.approx(12 / 13, abs=0.03)
+    (folder / "store/kept").touch()
+    posterior_mean(301)
+    assert (folder / "store/kept").exists()
+    fresh.write("library/physics.py", "SLOPE = 1\n")
+    assert posterior_mean(301) == pytest.approx(6 / 4, abs=0.05)
+
+
 def test_methods_are_compared_for_a_program_with_any_prior_and_sampled_noise(fresh):
     """The program takes the logarithm of a log-normal parameter, so it is linear once mapped."""
     fresh.write(

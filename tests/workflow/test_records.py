@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from obsproj.paper.pipeline.digests import installed_packages, meaning_digest
+from obsproj.paper.pipeline.digests import file_digest, installed_packages, meaning_digest
 from obsproj.paper.pipeline.imports import modules_beside
 from obsproj.paper.pipeline.records import Judge, Records
 
@@ -38,6 +38,19 @@ def test_imports_are_followed_through_packages_with_and_without_an_init(tmp_path
         (tmp_path / name).write_text(text)
     expected = {tmp_path / name for name in files.keys() - {"main.py", "unused.py"}}
     assert modules_beside(tmp_path / "main.py") == expected
+
+
+def test_a_folders_digest_follows_links_but_not_in_circles(tmp_path):
+    for folder in ("data", "real"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "data/linked").symlink_to("../real")
+    (tmp_path / "real/back").symlink_to("../data")
+    (tmp_path / "real/broken").symlink_to("nowhere")
+    digests = set()
+    for value in ("1", "2", "1"):
+        (tmp_path / "real/value.txt").write_text(value)
+        digests.add(file_digest(tmp_path / "data"))
+    assert len(digests) == 2
 
 
 def test_a_file_is_named_from_the_folder_that_it_moves_with(tmp_path, monkeypatch):

@@ -107,6 +107,12 @@ def test_provenance_keeps_describing_results_that_a_run_left_alone(finished, tmp
     assert "lognormal" not in made_with["figures/problem-problem.png"]
 
 
+def test_provenance_warns_when_a_run_without_hooks_has_changed_a_result(finished, tmp_path):
+    project, table = finished.copy(tmp_path / "copy"), "results/tables/fig06.csv"
+    project.run(table, "--no-hooks", config={"regression": {"singular_values": 7}})
+    assert "out of date" in (project.folder / "results/provenance.json").read_text()
+
+
 def test_lint_finds_only_that_rules_have_no_environment_of_their_own(fresh):
     """They share the environment of the whole run."""
     lints = re.findall(r"^ +\* (.*):$", fresh.run("--lint", succeeds=False), re.MULTILINE)

@@ -180,7 +180,7 @@ def caption(wildcards, output):
 
 def note_start():
     spare_the_scheduler(workflow)
-    resume.remember(Path(workflow.workdir_init), sys.argv[1:])
+    resume.remember(sys.argv[1:], has_moved=workflow.overwrite_workdir is not None)
     scheduler.start(workflow.dag)
 
 

@@ -5,12 +5,15 @@ import hashlib
 import os
 import sys
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
 _LENGTH = 20
 
 PYTHON_SUFFIXES = (".py", ".pyi")
+# In place of a digest, where nothing tells which version of a file a job saw.
+CHANGED_DURING_JOB = "changed during the job"
 
 
 def bytes_digest(content: bytes) -> str:
@@ -43,8 +46,16 @@ def file_digest(path: Path) -> str | None:
 
 
 def files_under(folder: Path) -> list[Path]:
-    files = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)
-    return sorted(path for path in files if path.is_file())
+    """Links are followed, unless they lead back to a folder on the way there."""
+
+    def walk(place: Path, above: set[Path]) -> Iterator[Path]:
+        if place.is_file():
+            yield place
+        elif place.is_dir() and place.name != "__pycache__" and place.resolve() not in above:
+            for entry in place.iterdir() if os.access(place, os.R_OK) else []:
+                yield from walk(entry, above | {place.resolve()})
+
+    return sorted(walk(folder, set()))
 
 
 def result_digest(path: Path) -> str | None:

@@ -16,10 +16,13 @@ import select
 import socket
 import sys
 import threading
+import time
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
+
+_SECONDS_TO_CLEAN_UP = 1
 
 
 def serve(listener: socket.socket, ledger: Path, modules: list[str]) -> None:
@@ -52,6 +55,7 @@ def _become_job(connection: socket.socket, ledger: Path, modules_at_start: set[s
     if not descriptors:  # the client was ended while it waited
         sys.exit(1)
     os.dup2(descriptors[0], sys.stderr.fileno())
+    os.close(descriptors[0])
     arguments, folder, environment = marshal.load(connection.makefile("rb"))
     threading.Thread(target=_end_with_the_client, args=[connection], daemon=True).start()
     os.chdir(folder)
@@ -60,12 +64,15 @@ def _become_job(connection: socket.socket, ledger: Path, modules_at_start: set[s
     with Path(os.devnull).open() as nothing:
         os.dup2(nothing.fileno(), sys.stdin.fileno())
     os.register_at_fork(after_in_child=connection.close)  # the client waits for no helper
+    if "numpy.random" in sys.modules:  # or every job would draw the server's numbers
+        sys.modules["numpy.random"].seed()
 
     from obsproj.paper.pipeline import run_job, usage
 
     status = run_job.main(arguments, modules_at_start)
     usage.note_usage(ledger, log=arguments[-1])
-    connection.sendall(bytes([status]))
+    with suppress(OSError):
+        connection.sendall(bytes([status]))
     sys.exit(status)
 
 
@@ -73,6 +80,9 @@ def _end_with_the_client(connection: socket.socket) -> None:
     """Snakemake stops a job by ending the client, which is the only process that it knows."""
     with suppress(OSError):
         connection.recv(1)
+    time.sleep(_SECONDS_TO_CLEAN_UP)  # Ctrl-C has reached the job too
+    if commands := sys.modules.get("obsproj.io.command"):
+        commands.end_running_commands()
     os._exit(1)
 
 
@@ -80,3 +90,5 @@ if __name__ == "__main__":
     descriptor, ledger, *modules = sys.argv[1:]
     with suppress(KeyboardInterrupt):
         serve(socket.socket(fileno=int(descriptor)), Path(ledger), modules)
+if __name__ == "__mp_main__":
+    import_module("obsproj.paper.pipeline.run_job").track_helper()

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
+from obsproj.paper.pipeline.records import Records
+
 
 class Files(list[str]):
     """A rule's input or output paths. Those that the rule names are also attributes."""
@@ -23,7 +25,8 @@ class Job:
     """The rule's files and wildcards, and the settings that it passed to ``script``.
 
     `settings` went through JSON, so a tuple arrives as a list and a path as text. `run` has the
-    commit, the versions and the config of this run; no result may depend on it.
+    commit, the versions and the config of this run; no result may depend on it. `records` still
+    holds what made the outputs last time.
     """
 
     input: Files
@@ -32,3 +35,4 @@ class Job:
     settings: Any
     threads: int
     run: dict[str, Any]
+    records: Records

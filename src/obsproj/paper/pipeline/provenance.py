@@ -31,7 +31,7 @@ def narrowed(run: Record, sections: Iterable[str]) -> Record:
     return run | {"config": {key: value for key, value in run["config"].items() if key in kept}}
 
 
-def write(records: Records, this_run: Record, unfinished: bool = False) -> None:
+def write(records: Records, this_run: Record) -> None:
     """`runs` lists the files that each run made. Above it stands what holds for all of them."""
     groups: dict[str, Record] = {}
     for record in records.on_disk():
@@ -40,15 +40,7 @@ def write(records: Records, this_run: Record, unfinished: bool = False) -> None:
             group["files"].append(record["result"])
     runs = list(groups.values())
     described = [{key: run[key] for key in this_run} for run in runs]
-    content = _common(described or [narrowed(this_run, [])]) | {"runs": runs}
-    if unfinished:
-        content = {
-            "warning": "a run is going on or was killed, so this may be out of date"
-        } | content
-    records.results.mkdir(parents=True, exist_ok=True)
-    partial = records.results / ".provenance.json.partial"
-    partial.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
-    partial.replace(records.results / "provenance.json")
+    records.write_provenance(_common(described or [narrowed(this_run, [])]) | {"runs": runs})
 
 
 def _common(values: list[Any]) -> Any:

@@ -8,6 +8,7 @@ are relative, so that the folder can move.
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,7 @@ from obsproj.paper.pipeline.digests import (
 Record = dict[str, Any]
 
 _FORMAT = 1
+_DOUBT = "a run is going on, was killed or had no hooks, so this may be out of date"
 _PACKAGE = Path(__file__).parents[2]
 
 
@@ -41,12 +43,18 @@ class Records:
         return _read(self._place(result))
 
     def write(self, result: str, record: Record) -> None:
-        place = self._place(result)
-        place.parent.mkdir(parents=True, exist_ok=True)
-        partial = place.with_name(f".{place.name}.{os.getpid()}.partial")
         content = record | {"format": _FORMAT, "result": self.name(result)}
-        partial.write_text(json.dumps(content, indent=1), encoding="utf-8")
-        partial.replace(place)
+        _write(self._place(result), content, indent=1)
+
+    def write_provenance(self, content: Record) -> None:
+        _write(self.results / "provenance.json", content, indent=2)
+
+    def doubt_provenance(self) -> None:
+        """Until it is written again. A run without hooks ends with no chance to do that."""
+        with suppress(OSError, ValueError):
+            content = json.loads((self.results / "provenance.json").read_bytes())
+            if "warning" not in content:
+                self.write_provenance({"warning": _DOUBT} | content)
 
     def on_disk(self) -> Iterator[Record]:
         """The records whose results exist, as their jobs wrote them."""
@@ -138,6 +146,13 @@ def _source_digest(path: Path) -> str | None:
     """Equal bytes spare the parsing."""
     is_source = path.suffix in PYTHON_SUFFIXES and path.is_file()
     return bytes_digest(path.read_bytes()) if is_source else None
+
+
+def _write(place: Path, content: Record, indent: int) -> None:
+    place.parent.mkdir(parents=True, exist_ok=True)
+    partial = place.with_name(f".{place.name}.{os.getpid()}.partial")
+    partial.write_text(json.dumps(content, indent=indent) + "\n", encoding="utf-8")
+    partial.replace(place)
 
 
 def _read(place: Path) -> Record | None:

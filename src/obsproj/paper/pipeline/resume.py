@@ -5,15 +5,18 @@ import os
 import shlex
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 _LAST_RUN = Path(".snakemake/obsproj-last-run.json")
 
 
-def remember(folder: Path, arguments: list[str]) -> None:
-    """Keep the arguments of a run that was started from `folder`."""
-    (folder / _LAST_RUN).parent.mkdir(exist_ok=True)
-    (folder / _LAST_RUN).write_text(json.dumps(arguments), encoding="utf-8")
+def remember(arguments: list[str], has_moved: bool) -> None:
+    """Keep a run's arguments where it was started. After --directory, only PWD still knows that."""
+    folder = Path(os.environ.get("PWD", ".") if has_moved else ".")
+    with suppress(OSError):  # a checkout may be read-only, which is one reason for --directory
+        (folder / _LAST_RUN).parent.mkdir(exist_ok=True)
+        (folder / _LAST_RUN).write_text(json.dumps(arguments), encoding="utf-8")
 
 
 def resume(more: list[str], default: list[str]) -> None:
@@ -26,6 +29,7 @@ def resume(more: list[str], default: list[str]) -> None:
     end = arguments.index("--") if "--" in arguments else len(arguments)  # only targets follow
     arguments = [*arguments[:end], *more, *arguments[end:]]
     print(f"Resuming: snakemake {shlex.join(arguments)}", flush=True)
+    os.environ["PWD"] = str(Path.cwd())
     snakemake = [sys.executable, "-m", "snakemake"]
     if failure := subprocess.run([*snakemake, "--unlock", *arguments]).returncode:
         sys.exit(failure)

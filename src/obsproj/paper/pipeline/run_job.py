@@ -1,17 +1,25 @@
 """Run one job's script, and record what it used: ``python -m ...run_job DESCRIPTION LOG``."""
 
+import faulthandler
 import gc
 import json
 import os
 import sys
 import time
 import traceback
+from contextlib import chdir
 from importlib.util import LazyLoader, find_spec, module_from_spec
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from obsproj.paper.pipeline.digests import file_digest, files_under, result_digest
+from obsproj.paper.pipeline.digests import (
+    CHANGED_DURING_JOB,
+    file_digest,
+    files_under,
+    result_digest,
+)
+from obsproj.paper.pipeline.helpers import Helpers
 from obsproj.paper.pipeline.job import Files, Job
 from obsproj.paper.pipeline.records import Records
 from obsproj.paper.pipeline.tracking import Tracker
@@ -21,44 +29,65 @@ def run(description_file: Path, modules_at_start: set[str]) -> None:
     """`description_file` is written by `obsproj.paper.pipeline.scheduling`."""
     description = json.loads(description_file.read_bytes())
     records = Records(Path(description["results"]), Path(description["root"]))
+    outputs = description["output"][0]
     job = Job(
         Files(*description["input"]),
-        Files(*description["output"]),
+        Files(*_absolute(description["output"])),  # a model may change the working folder
         SimpleNamespace(**description["task"]["wildcards"]),
         description["settings"],
         description["threads"],
         description["run"],
+        records,
     )
     data = [Path(file) for file in description["data"]]
     stamps = [_stamp(file) for file in data]
     digests = [file_digest(file) for file in data]
     inputs = records.input_digests(job.input)
 
-    tracker = Tracker(description["installed"], description_file.parent, modules_at_start)
-    tracker.start()
+    tracker = _start_tracking(description, Helpers.of_new_job(description_file))
     for model in (file for file in data if file.suffix == ".py" and file.exists()):
         tracker.note_script(model)
     _defer_numpys_tools()
     script: dict[str, Any] = {"__name__": "script", "__file__": description["script"]}
     exec(tracker.compile(description["script"]), script)
-    script["main"](job)
-    code, packages = tracker.finish()
+    with chdir(Path.cwd()):
+        script["main"](job)
+    code, packages = tracker.finish(ignored=modules_at_start)
 
     nearby = {file.parent for file in data if not file.is_absolute()}
     record = {
         "task": description["task"],
         "inputs": inputs,
-        # Nothing tells which version of a file the job saw, if it changed meanwhile.
         "data": {
-            records.portable(file): digest if _stamp(file) == stamp else "changed during the job"
+            records.portable(file): digest if _stamp(file) == stamp else CHANGED_DURING_JOB
             for file, stamp, digest in zip(data, stamps, digests, strict=True)
         },
         "code": {records.portable(file, nearby): code[file] for file in sorted(code)},
         "packages": packages,
     }
-    for output in job.output:
+    if any(description["runs"].values()):
+        records.doubt_provenance()
+    for output in outputs:
         run = description["runs"].get(output)
         records.write(output, record | {"digest": result_digest(Path(output)), "run": run})
+
+
+def track_helper() -> None:
+    """In a process that `multiprocessing` has spawned, which first imports the job's main file."""
+    if helpers := Helpers.inherited():
+        _start_tracking(json.loads(Path(helpers.description).read_bytes()), helpers)
+
+
+def _start_tracking(description: dict[str, Any], helpers: Helpers) -> Tracker:
+    tracker = Tracker(description["installed"], Path(helpers.description).parent, helpers)
+    tracker.start()
+    return tracker
+
+
+def _absolute(paths: Any) -> Any:
+    if isinstance(paths, dict):
+        return {name: _absolute(part) for name, part in paths.items()}
+    return list(map(_absolute, paths)) if isinstance(paths, list) else str(Path.cwd() / paths)
 
 
 def _defer_numpys_tools() -> None:
@@ -92,6 +121,7 @@ def main(arguments: list[str], modules_at_start: set[str]) -> int:
     with log.open("w") as file:
         os.dup2(file.fileno(), sys.stdout.fileno())
         os.dup2(file.fileno(), sys.stderr.fileno())
+    faulthandler.enable()  # so that a crash in compiled code leaves a traceback in the log
     # Imports create many objects and no garbage, so the usual collections only slow the start.
     gc.set_threshold(100_000)
     try:
@@ -110,3 +140,5 @@ def main(arguments: list[str], modules_at_start: set[str]) -> int:
 
 if __name__ == "__main__":
     sys.exit(main(sys.argv[1:], set(sys.modules)))
+if __name__ == "__mp_main__":
+    track_helper()

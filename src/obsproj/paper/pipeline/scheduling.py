@@ -50,7 +50,8 @@ class Scheduler:
         return Launcher(Path(self.scratch.name))
 
     def start(self, dag: Any) -> None:
-        provenance.write(self.records, self.run, unfinished=True)
+        provenance.write(self.records, self.run)
+        self.records.doubt_provenance()
         workflow = dag.workflow
         jobs_here = (job for job in dag.needrun_jobs() if workflow.is_local(job.rule))
         scripts = (job.rule.params.get("job") for job in jobs_here)

@@ -18,11 +18,13 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from obsproj.paper.pipeline.digests import (
+    CHANGED_DURING_JOB,
     PYTHON_SUFFIXES,
     bytes_digest,
     file_digest,
     meaning_digest,
 )
+from obsproj.paper.pipeline.helpers import Helpers
 from obsproj.paper.pipeline.imports import module_files, modules_beside
 
 _PACKAGE = Path(__file__).parents[2]
@@ -38,29 +40,29 @@ class Tracker:
     """After `start`, `finish` returns the files that ran and the packages that were imported.
 
     `installed` is from `installed_packages`. The jobs of a run share the folder `cache`, so that
-    each source is parsed and compiled once. Of `modules_at_start`, only obsproj's own count.
+    each source is parsed and compiled once. A fork of the process goes on tracking, and reports
+    through `helpers`.
     """
 
-    def __init__(
-        self, installed: Mapping[str, str], cache: Path, modules_at_start: set[str]
-    ) -> None:
+    def __init__(self, installed: Mapping[str, str], cache: Path, helpers: Helpers) -> None:
         self._installed = {path: v for path, v in installed.items() if path != str(_PACKAGE)}
         self._sites = {os.path.split(path)[0] + os.sep for path in installed}
-        self._cache = cache
+        self._cache, self._helpers = cache, helpers
         self._files: dict[str, tuple[str, str] | None] = {}
         self._written: set[str] = set()
+        self._packages: set[str] = set()
         self._watching = False
-        self._modules_at_start = modules_at_start
 
     def start(self) -> None:
         self._note(_PACKAGE / "__init__.pyi")  # it says where the lazy public names come from
         for name, module in list(sys.modules.items()):
-            if name == "__main__" or name.partition(".")[0] == "obsproj":
-                self._note(str(module.__file__))
+            if name.partition(".")[0] in ("__main__", "obsproj") and (file := _file_of(module)):
+                self._note(file)
         usual = SourceFileLoader.get_code
 
         def get_code(loader: SourceFileLoader, name: str) -> CodeType | None:
             if self._is_third_party(loader.path):
+                self._note(loader.path)
                 return usual(loader, name)
             return self.compile(loader.path)
 
@@ -86,27 +88,32 @@ class Tracker:
             for module in modules_beside(path) if path.suffix == ".py" else []:
                 self._note(module)
 
-    def finish(self) -> tuple[dict[str, tuple[str, str]], dict[str, str]]:
-        """By path, each file's digests of bytes and of meaning; by name, each package's version."""
+    def finish(self, ignored: set[str]) -> tuple[dict[str, tuple[str, str]], dict[str, str]]:
+        """By path, each file's digests of bytes and of meaning; by name, each package's version.
+
+        The modules named in `ignored` were not imported for the job's sake.
+        """
         self._watching = False
-        packages = {}
         for name, module in list(sys.modules.items()):
-            file = _file_of(module)
-            if name in self._modules_at_start or not isinstance(file, str):
-                continue
-            if package := self._package_of(file):
-                packages[Path(package).name] = self._installed[package]
-            elif os.path.isabs(file):  # noqa: PTH117
+            if name not in ignored and (file := _file_of(module)):
                 self._note(file)
+        for path, digests in self._helpers.told():
+            if path in self._installed:
+                self._packages.add(path)
+            elif path not in self._written and self._files.setdefault(path, digests) != digests:
+                self._files[path] = (CHANGED_DURING_JOB,) * 2
         if lost := [path for path, digests in self._files.items() if digests is None]:
             raise UntrackedCodeError(
                 f"this job ran untracked code: {', '.join(lost)} cannot be read, so a change to it "
                 "would go unnoticed; keep the code in a file that stays in place"
             )
         files = {path: digests for path, digests in self._files.items() if digests}
+        packages = {Path(path).name: self._installed[path] for path in sorted(self._packages)}
         return {path: files[path] for path in files if not _was_scratch(path)}, packages
 
     def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "import" and self._watching and arguments[1]:  # only compiled ones have a path
+            self._note(arguments[1])
         if event not in ("open", "subprocess.Popen", "os.system", "ctypes.dlopen"):
             return
         if not self._watching or not isinstance(arguments[0], str | bytes | os.PathLike):
@@ -140,22 +147,29 @@ class Tracker:
 
     def _note(self, file: str | Path, source: bytes | None = None) -> None:
         path = _absolute(file)
+        if (package := self._package_of(path)) and package not in self._packages:
+            self._packages.add(package)
+            self._helpers.tell(package, None)
         # What the job wrote itself follows from the code that wrote it.
         if path in self._files or path in self._written or self._is_third_party(path):
             return
         self._files[path] = None  # first, since reading it below is an event too
-        if not path.endswith(PYTHON_SUFFIXES) or not Path(path).is_file():
+        if path.endswith(PYTHON_SUFFIXES) and Path(path).is_file():
+            self._files[path] = self._digests(Path(path).read_bytes() if source is None else source)
+        else:
             container = next(place for place in (Path(path), *Path(path).parents) if place.exists())
             if container.is_file():  # the file itself, or the zip archive that it is in
                 del self._files[path]
-                self._files[str(container)] = (str(file_digest(container)),) * 2
-            return
-        source = Path(path).read_bytes() if source is None else source
+                path, digest = str(container), str(file_digest(container))
+                self._files[path] = digest, digest
+        self._helpers.tell(path, self._files[path])
+
+    def _digests(self, source: bytes) -> tuple[str, str]:
         digest = bytes_digest(source)
         cached = self._cache / f"{digest}.meaning"
         if not cached.exists():
             _share(cached, meaning_digest(source).encode())
-        self._files[path] = digest, cached.read_text()
+        return digest, cached.read_text()
 
     def _package_of(self, path: str) -> str | None:
         for site in self._sites:
@@ -170,11 +184,13 @@ class Tracker:
         return is_standard or self._package_of(path) is not None
 
 
-def _file_of(module: object) -> object:
+def _file_of(module: object) -> str | None:
     """A lazy module stays unloaded."""
     if type(module) is ModuleType:
-        return vars(module).get("__file__")
-    return inspect.getattr_static(module, "__file__", None)
+        file = vars(module).get("__file__")
+    else:
+        file = inspect.getattr_static(module, "__file__", None)
+    return file if isinstance(file, str) and os.path.isabs(file) else None  # noqa: PTH117
 
 
 def _absolute(path: str | Path) -> str:

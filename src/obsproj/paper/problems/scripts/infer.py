@@ -1,5 +1,6 @@
 """Run `obsproj infer` on a listed problem."""
 
+import json
 import shutil
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ def main(job: Job) -> None:
     settings, folder = job.settings, Path(job.output.summary).parent
     require_as_planned(settings["file"], settings["part"])
     _forget_another_models_runs(folder, settings["model"])
+    _forget_runs_of_other_code(folder, job)
     options = settings["options"] | {"output": folder, "workers": job.threads}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
     if status := obsproj(["infer", *flags, "--", settings["file"]]):
@@ -30,3 +32,16 @@ def _forget_another_models_runs(folder: Path, model: dict) -> None:
     if (folder / "store").exists() and note.exists() and note.read_text("utf-8") != identity:
         shutil.rmtree(folder / "store")
     save_text(note, identity)
+
+
+def _forget_runs_of_other_code(folder: Path, job: Job) -> None:
+    """Likewise for whatever else the model loaded when the job last finished."""
+    record, note = job.records.read(job.output.summary) or {"code": {}}, folder / ".code"
+    loaded = {name: meaning for name, (_, meaning) in record["code"].items()}
+    # An interrupted job leaves the record as it was, but its runs are those of the newer code.
+    before = loaded | (json.loads(note.read_bytes()) if note.exists() else {})
+    names = [name for name in loaded if not name.startswith("<obsproj>")]
+    now = {name: file_digest(job.records.locate(name)) for name in names}
+    if (folder / "store").exists() and any(now[name] != before[name] for name in names):
+        shutil.rmtree(folder / "store")
+    save_text(note, json.dumps(now))
