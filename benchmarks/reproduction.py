@@ -10,6 +10,7 @@ Each runs in an empty temporary folder, with its own environment and its own `ma
 import os
 import resource
 import shlex
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -68,10 +69,13 @@ def side_by_side(other):
         print(f"ratio: {wall / their_wall:.2f}, and {cpu / their_cpu:.2f} in CPU time")
         require_the_papers_results(ours)
         print(*differences(ours, theirs) or ["The tables are the same."], sep="\n")
+    return wall, their_wall
 
 
 if __name__ == "__main__":
     if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
-    for _ in range(int(sys.argv[2]) if len(sys.argv) == 3 else 1):
-        side_by_side(Path(sys.argv[1]).resolve())
+    count = int(sys.argv[2]) if len(sys.argv) == 3 else 1
+    rounds = [side_by_side(Path(sys.argv[1]).resolve()) for _ in range(count)]
+    ours, theirs = map(statistics.mean, zip(*rounds, strict=True))
+    print(f"mean of {count}: {ours:.0f} s against {theirs:.0f} s, a ratio of {ours / theirs:.2f}")

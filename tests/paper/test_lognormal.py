@@ -4,10 +4,12 @@ import pytest
 import obsproj as op
 from obsproj.distributions.gaussian import gaussian_from_tree
 from obsproj.inference import newton
+from obsproj.inference.misfit import misfit_of
 from obsproj.paper.map_errors import map_errors, stack_minima
 from obsproj.paper.studies.lognormal import model as lognormal
 from obsproj.paper.studies.lognormal.maps import exponential_maps
 from obsproj.paper.studies.lognormal.modes import describe_modes
+from obsproj.paper.studies.lognormal.screening import screened_misfit
 
 MODEL = lognormal.build_model(0, 120, 4, "fitted", 1.0, 0.5, 1e-3)
 PRIOR, NOISE = gaussian_from_tree(MODEL["prior"]), lognormal.build_noise(MODEL, 0.3, 0.05, 1e-3)
@@ -49,3 +51,16 @@ def test_the_printed_kernel_has_the_factor_two():
     squared = np.square(model["points"][:, None] - model["points"]).sum(axis=2)
     covariance = model["design"] * model["prior"]["cov"]["variances"] @ model["design"].T
     np.testing.assert_allclose(covariance, 1.5**2 * np.exp(-squared / (2 * 0.7**2)), atol=1e-12)
+
+
+@pytest.mark.parametrize(("length", "is_banded"), [(0.02, True), (1, False)])
+def test_a_band_steers_only_if_it_is_right(length, is_banded):
+    model = lognormal.build_model(0, 900, 4, "fitted", 1.0, 0.5, 1e-3)
+    noise, design = lognormal.build_noise(model, 0.3, length, 1e-3), model["design"]
+    misfit = screened_misfit(noise.cov, model["points"], design)
+    assert isinstance(misfit, type(misfit_of(noise.cov))) != is_banded
+    jacobian = np.exp(30 * design[:, :1]) * design
+    expected = jacobian.T @ np.linalg.solve(np.asarray(noise.cov), jacobian)
+    for dtype, tolerance in ((np.float32, 1e-4), (float, 1e-10)):
+        (found,) = misfit.grams(jacobian.T[None].astype(dtype))
+        np.testing.assert_allclose(found, expected, atol=tolerance * expected.max())

@@ -59,13 +59,17 @@ def exponential_maps(
     measurements: Array,
     basis: Array | None = None,
     starts: Array | None = None,
+    misfit: Misfit | None = None,
 ) -> Minima:
-    """One solve per row of `measurements`, from the prior mean or from that row of `starts`."""
+    """One solve per row of `measurements`, from the prior mean or from that row of `starts`.
+
+    A `misfit` stands in for that of `noise` and `basis`.
+    """
     covariance, size = root_of(prior), len(prior.mean)
     white = np.zeros((len(measurements), size))
     if starts is not None:
         white = covariance.whiten((starts - prior.mean).T).T
-    misfit = misfit_of(noise.cov, basis)
+    misfit = misfit or misfit_of(noise.cov, basis)
     minima = minimise_all(_Posteriors(design, prior, misfit, measurements - noise.mean), white)
     points = prior.mean + covariance.colour(minima.points.T).T
     unwhiten = covariance.whiten_adjoint

@@ -3,12 +3,14 @@
 import numpy as np
 
 from obsproj.base.archive import load_tree
-from obsproj.distributions.gaussian import gaussian_from_tree
+from obsproj.distributions.gaussian import gaussian_from_tree, root_of
+from obsproj.inference.misfit import misfit_of
 from obsproj.paper.intermediates import load_bases, load_noise
 from obsproj.paper.pipeline.job import Job
 from obsproj.paper.streams import stream
 from obsproj.paper.studies.lognormal.maps import exponential_maps
 from obsproj.paper.studies.lognormal.modes import describe_modes
+from obsproj.paper.studies.lognormal.screening import screened_misfit
 from obsproj.paper.tables import write_rows
 
 
@@ -22,10 +24,14 @@ def main(job: Job) -> None:
     prior = gaussian_from_tree(model["prior"])
     starts = np.vstack([prior.mean, prior.sample(settings["starts"], stream(*settings["stream"]))])
     y = np.tile(load_tree(files.measurements)["y"][index], (len(starts), 1))
-    bases = {"full": None, f"MI {settings['rank']}": load_bases(files.bases)[0][settings["rank"]]}
+    design, rank = model["design"], settings["rank"]
+    misfits = {
+        "full": screened_misfit(root_of(noise), model["points"], probes=design),
+        f"MI {rank}": misfit_of(noise.cov, load_bases(files.bases)[0][rank]),
+    }
     rows = [
         {"case": settings["case"], "measurement": index, "problem": name}
-        | describe_modes(exponential_maps(model["design"], prior, noise, y, basis, starts))
-        for name, basis in bases.items()
+        | describe_modes(exponential_maps(design, prior, noise, y, starts=starts, misfit=misfit))
+        for name, misfit in misfits.items()
     ]
     write_rows(job.output[0], rows)
