@@ -98,6 +98,13 @@ def test_an_offset_is_known_as_well_as_the_error_that_all_share(shared):
     np.testing.assert_allclose(found, np.sqrt(variance), rtol=1e-11)
 
 
+def test_many_small_blocks():
+    blocks, x = stack_of(2), np.arange(600.0)
+    np.testing.assert_allclose(
+        op.BlockDiagonal(blocks).solve(x), np.linalg.solve(block_diag(*blocks), x)
+    )
+
+
 def stack_of(size):
     return np.array([random_covariance(size, np.random.default_rng(seed)) for seed in range(300)])
 

@@ -11,7 +11,7 @@ from scipy.linalg import blas
 
 from obsproj.base.types import Array
 
-_BLOCK_ENTRIES = 2**16
+ENTRIES_IN_CACHE = 2**16
 
 
 def product(left: Array, right: Array) -> Array:
@@ -45,7 +45,7 @@ def stacked_gram(blocks: Iterable[Array], width: int) -> Array:
 
 def row_blocks(tall: Array) -> Iterator[slice]:
     """Blocks that fit in cache, unless that would make them too short for an efficient product."""
-    step = max(_BLOCK_ENTRIES // max(tall.shape[1], 1), 8 * tall.shape[1])
+    step = max(ENTRIES_IN_CACHE // max(tall.shape[1], 1), 8 * tall.shape[1])
     return (slice(start, start + step) for start in range(0, len(tall), step))
 
 

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from obsproj.base.checks import as_count
 from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian, root_of
+from obsproj.linalg.products import ENTRIES_IN_CACHE
 from obsproj.moments.axes import first_of
 
 MOST_NODES = 100_000
 MOST_DEGREE = 60
-_ENTRIES_IN_CACHE = 2**16
 
 
 class HermiteChaos:
@@ -77,7 +77,7 @@ class HermiteChaos:
         length, axes = len(self._rule), self._powers.shape[1]
         wanted = np.ravel_multi_index(tuple(self._powers.T), (length,) * axes)
         coefficients = np.empty((outputs.shape[1], len(wanted)))
-        width = max(_ENTRIES_IN_CACHE // len(outputs), 16)
+        width = max(ENTRIES_IN_CACHE // len(outputs), 16)
         for first in range(0, len(coefficients), width):
             some = slice(first, first + width)
             table = outputs[:, some] - offset[some]

@@ -10,8 +10,8 @@ from obsproj.base.types import Array, Indices, Tree
 from obsproj.distributions.covariance.base import Covariance, Whitening, require_regular
 from obsproj.distributions.covariance.convert import as_covariance
 from obsproj.distributions.covariance.rounding import Rounding, check_regular_as_saved
-
-_ENTRIES_IN_CACHE = 2**16
+from obsproj.distributions.covariance.sparse import sparse_to_tree
+from obsproj.linalg.products import ENTRIES_IN_CACHE
 
 
 def from_stack(stack: Any, name: str) -> Covariance:
@@ -71,8 +71,7 @@ class EqualBlocks(Covariance):
         return as_covariance(self._rows[kept][:, kept], self._name)
 
     def to_tree(self) -> Tree:
-        parts = {part: getattr(self._rows, part) for part in ("data", "indices", "indptr")}
-        return {"form": "sparse", **parts}
+        return sparse_to_tree(self._rows)
 
 
 def _as_sparse(stack: Any) -> Any:
@@ -84,7 +83,7 @@ def _substitute(lower: Array, x: Array, transposed: bool) -> Array:
     """L⁻¹x or L⁻ᵀx for each block. SciPy would loop over the blocks, and this over their rows."""
     count, size, width = x.shape
     factors = lower.transpose(0, 2, 1) if transposed else lower
-    result, step = np.empty(x.shape), max(_ENTRIES_IN_CACHE // max(size * width, 1), 1)
+    result, step = np.empty(x.shape), max(ENTRIES_IN_CACHE // max(size * width, 1), 1)
     for first in range(0, count, step):
         factor, right, solved = (part[first : first + step] for part in (factors, x, result))
         for row in reversed(range(size)) if transposed else range(size):

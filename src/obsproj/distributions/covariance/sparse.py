@@ -72,12 +72,17 @@ class Sparse(Covariance):
         return self.restrict(order)
 
     def to_tree(self) -> Tree:
-        parts = {part: getattr(self._matrix, part) for part in ("data", "indices", "indptr")}
-        return {"form": "sparse", **parts}
+        return sparse_to_tree(self._matrix)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # SuperLU cannot be copied, and scikit-learn's clone copies parameters.
         return Sparse, (self._matrix,)
+
+
+def sparse_to_tree(matrix: Any) -> Tree:
+    """The stored form of a covariance that is held as a CSR `matrix`."""
+    parts = {part: getattr(matrix, part) for part in ("data", "indices", "indptr")}
+    return {"form": "sparse", **parts}
 
 
 class _Factor(NamedTuple):

@@ -10,20 +10,19 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from obsproj.base.types import Array, Indices
-from obsproj.distributions.covariance.base import RootedCovariance
+from obsproj.distributions.covariance.base import Covariance
 from obsproj.inference.misfit import Misfit, misfit_of
 
 _STRIP, _STRIPS_BEFORE = 128, 3
 _MOST_ERROR = 1e-6
 
 
-def screened_misfit(noise: RootedCovariance, points: Array, probes: Array) -> Misfit:
+def screened_misfit(noise: Covariance, points: Array, probes: Array) -> Misfit:
     """The noise's own misfit if the band gets the Gram matrix of the columns `probes` wrong."""
     exact = misfit_of(noise)
     if not exact.takes_single:
         return exact
-    root = noise.root()
-    screened = _Screened(exact, root @ root.T, np.argsort(points[:, 0]))
+    screened = _Screened(exact, np.asarray(noise), np.argsort(points[:, 0]))
     rough, right = screened.grams(probes.T[None].astype(np.float32))[0], noise.gram(probes)
     return screened if np.abs(rough - right).max() < _MOST_ERROR * right.max() else exact
 

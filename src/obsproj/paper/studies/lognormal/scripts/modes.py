@@ -3,7 +3,7 @@
 import numpy as np
 
 from obsproj.base.archive import load_tree
-from obsproj.distributions.gaussian import gaussian_from_tree, root_of
+from obsproj.distributions.gaussian import gaussian_from_tree
 from obsproj.inference.misfit import misfit_of
 from obsproj.paper.intermediates import load_bases, load_noise
 from obsproj.paper.pipeline.job import Job
@@ -26,7 +26,7 @@ def main(job: Job) -> None:
     y = np.tile(load_tree(files.measurements)["y"][index], (len(starts), 1))
     design, rank = model["design"], settings["rank"]
     misfits = {
-        "full": screened_misfit(root_of(noise), model["points"], probes=design),
+        "full": screened_misfit(noise.cov, model["points"], probes=design),
         f"MI {rank}": misfit_of(noise.cov, load_bases(files.bases)[0][rank]),
     }
     rows = [
