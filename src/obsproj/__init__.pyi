@@ -6,6 +6,7 @@ from .inference.adapt import adapt as adapt
 from .inference.infer import infer as infer
 from .inference.laplace import laplace as laplace
 from .io.arrays import read_array as read_array
+from .io.command import Command as Command
 from .moments.moments import Moments as Moments
 from .projection.accumulator import Accumulator as Accumulator
 from .projection.fitting import posterior as posterior

@@ -161,3 +161,30 @@ def test_unreadable_and_oversized_files(read, tmp_path, monkeypatch):
     monkeypatch.setattr(text, "TEXT_LIMIT", 10)
     with pytest.raises(ValueError, match=r"limited to .* \.npy"):
         read(CLEAN)
+
+
+@pytest.mark.parametrize("separator", ["", " ", ","])
+@pytest.mark.parametrize("labelled", [False, True])
+def test_fortrans_asterisks_are_never_dropped(tmp_path, separator, labelled):
+    rng, path = np.random.default_rng(0), tmp_path / "heads.txt"
+    for _ in range(150):
+        shape = rng.integers(1, 5, size=2)
+        form = rng.choice(["8.5f", "12.4E", "3.0f"])
+        cells = np.array([format(v, form) for v in rng.uniform(1, 9, shape.prod())]).reshape(shape)
+        overflows = rng.random(shape) < rng.choice([0, 0.5, 0.9])
+        overflows[rng.choice([0, -1]), rng.integers(shape[1])] = True
+        cells[overflows] = "*" * len(cells[0, 0])
+        names = [" well"] * labelled + [f" h{column}" for column in range(shape[1])]
+        rows = [[f"w{row}"] * labelled + list(cells[row]) for row in range(shape[0])]
+        above = rng.choice(["", "*** HEADS ***\n\n", separator.join(names) + "\n"])
+        path.write_text(above + "".join(separator.join(row) + "\n" for row in rows))
+        with pytest.raises(ValueError, match=r"heads\.txt, line"):
+            pytest.fail(f"{path.read_text()} is read as {read_array(path)}")
+
+
+@pytest.mark.parametrize(
+    "title", ["*** HEADS ***", "*" * 72, "**********\nHeads\n**********", "*\n* heads\n*", "x**2"]
+)
+def test_a_title_may_be_ruled_with_asterisks(tmp_path, title):
+    (tmp_path / "heads.txt").write_text(f"{title}\n 5.50000\n 1.50000\n")
+    assert read_array(tmp_path / "heads.txt").tolist() == [5.5, 1.5]

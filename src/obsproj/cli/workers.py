@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from multiprocessing.connection import wait
 from typing import Any
 
-from obsproj.io.command import end_running_commands
+from obsproj.io.process import end_running_commands
 
 _MOST_WORKERS = 1024
 

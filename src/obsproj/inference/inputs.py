@@ -11,6 +11,7 @@ from obsproj.base.labels import Labelled, Labels, as_labelled, best_labels, matc
 from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian, as_prior, informative, sized
 from obsproj.models.derivatives import Function, supplied_jacobian
+from obsproj.models.naming import with_names
 from obsproj.models.outputs import Axis, axis_of
 from obsproj.projection.projection import Projection
 
@@ -47,6 +48,7 @@ def as_inputs(
         raise ValueError("projection must come from obsproj.project or obsproj.Projection.load")
     prior = as_prior(prior) if projection is None else _prior_for(prior, projection)
     y = snapshot(y)
+    forward = with_names(forward, prior.names, len(prior.mean))
     first = forward(prior.mean.copy())
     observations, output = axis_of(first), as_output(first)
 

@@ -23,6 +23,8 @@ _EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _DAMAGED = re.compile(
     rf"(\S+ )?\W*\d+[.,]\d+[^\d\s]*( \S+)?|[(<>~$€£]\W*\d+\W*|-?\d+[-%*?]|{SPREADSHEET_ERROR}"
 )
+# Fortran fills a field with asterisks if its value is too wide, and so joins it to its neighbours.
+_OVERFLOW = re.compile(r"(?=.*\*)([-+.,\d*]|(?<=[\d.])[EeDd])+")
 
 
 def to_number(cell: str, decimal: str = ".") -> float | None:
@@ -75,6 +77,10 @@ def is_damaged_number(cell: str) -> bool:
     return bool(_DAMAGED.fullmatch(cell)) and not is_number(cell)
 
 
+def is_overflow(cell: str) -> bool:
+    return bool(_OVERFLOW.fullmatch(cell))
+
+
 def decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str | None) -> str:
     """The one decimal mark of these numbered rows. Raises where 1,234 could be read two ways."""
     proof: dict[str, tuple[int, str]] = {}
@@ -110,9 +116,14 @@ def decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str | None) -
     return next(iter(seen), ".")
 
 
-def not_a_number(line: int, cell: str) -> ValueError:
+def why_no_number(cell: str) -> str:
     shown = cell if len(cell) <= 40 else cell[:40] + "…"
+    hint = " (Fortran prints asterisks for a value too wide for its field)"
+    return f"{shown!r} is not a number{hint if is_overflow(cell) else ''}"
+
+
+def not_a_number(line: int, cell: str) -> ValueError:
     return ValueError(
-        f"line {line}: {shown!r} is not a number; correct it, write NaN for a missing value, "
+        f"line {line}: {why_no_number(cell)}; correct it, write NaN for a missing value, "
         "start the line with # if it is not data, or set index if the column holds labels"
     )

@@ -1,190 +1,299 @@
 """An external program as a model: each run has a scratch folder, and no shell is involved."""
 
+import copy
 import csv
 import json
 import os
+import re
 import shutil
-import signal
-import subprocess
 import tempfile
-import threading
 import warnings
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from obsproj.base.labels import Labelled, Labels
-from obsproj.base.types import Array
-from obsproj.io.formats import read_table
-from obsproj.io.shapes import labelled_measurement
-from obsproj.io.spec_values import Place
-from obsproj.models.attempt import ModelMisuse, ProgramFailure, was_killed
+import numpy as np
 
-_KEPT_BYTES, _QUOTED_CHARACTERS = 2**20, 300
+from obsproj.base.checks import as_vector
+from obsproj.base.labels import Labels, only_counts
+from obsproj.base.types import FilePath
+from obsproj.io.command_spec import command_spec, files_spec
+from obsproj.io.process import end_running_commands, failure, run_program  # noqa: F401
+from obsproj.io.program_output import NoOutputError, read_outputs
+from obsproj.io.spec_values import Keyword, Place
+from obsproj.io.template import Template
+from obsproj.io.text import unreadable
+from obsproj.models.naming import with_names
 
-_running: dict[subprocess.Popen[bytes], Path] = {}
-_catching_warnings = threading.Lock()
+# In posterior standard deviations. It is half of the shift that infer's default tol allows.
+_HARMLESS_ROUNDING = 0.05
 
 
-@dataclass(frozen=True)
 class Command:
-    """Call it with the parameters to get the outputs.
+    """An external program, as a model for `infer`, `laplace` or `Moments`.
 
-    `named_files` are those among the `arguments`. `copies` maps a name in the scratch folder to
-    its source. `output` is None for standard output.
+    For each run it makes a scratch folder, writes the parameters there, starts the program in that
+    folder with no shell, and reads its output. It can be sent to a process pool, or to Dask workers
+    that see the same files. To try it, call it with a dict of values by name.
+
+    Parameters
+    ----------
+    run : list of str
+        The program and its arguments. ``{{name}}`` or ``{{name:.6e}}`` in an argument stands for
+        that parameter's value. An argument that names an existing file is given its full path.
+    templates : list of paths, optional
+        Input files with such marks. Each run gets a copy with the values filled in.
+    parameters : str, optional
+        The name of a file to write all the parameters to: as JSON or CSV by its ending, or else
+        one value per line. If there are no marks, the default is ``"parameters.txt"``.
+    output : str, dict or list, default "stdout"
+        The file that the program writes. A dict has that as ``file``, with any keywords of
+        `read_array`, ``between`` for the two texts that stand around a table, or ``pattern`` for
+        a regular expression whose groups are the values. A list of these is joined end to end, and
+        a dict of them by name gives several data sets.
+    timeout : float, optional
+        The time limit for one run, in seconds.
+    files : list of paths, optional
+        Other files or folders to copy into each scratch folder.
+
+    Attributes
+    ----------
+    files : tuple of str
+        The full paths of the program, the files among its arguments, its templates and the other
+        files. A store notices when one of them changes.
+
+    Raises
+    ------
+    ValueError
+        If the program or a file is absent, or if an argument is malformed.
+
+    Examples
+    --------
+    >>> import pathlib, sys
+    >>> import obsproj as op
+    >>> _ = pathlib.Path("deck.py").write_text("print('Square 1.0: area =', {{side}} ** 2)")
+    >>> square = op.Command(
+    ...     [sys.executable, "deck.py"], templates=["deck.py"], output={"pattern": "area = (.+)"}
+    ... )
+    >>> square({"side": 3}).values
+    array([9.])
     """
 
-    arguments: tuple[str, ...]
-    named_files: tuple[str, ...]
-    copies: dict[str, str]
-    parameters: str
-    parameter_names: Labels | None
-    output: str | None
-    options: dict[str, Any]
-    timeout: float | None
+    def __init__(
+        self,
+        run: Sequence[Any],
+        *,
+        templates: Sequence[FilePath] | None = None,
+        parameters: str | None = None,
+        output: Any = None,
+        timeout: float | None = None,
+        files: Sequence[FilePath] | None = None,
+    ) -> None:
+        keys = {"templates": templates, "parameters": parameters, "output": output}
+        keys = {"run": run, **keys, "timeout": timeout}
+        given = {key: _as_yaml(value) for key, value in keys.items() if value is not None}
+        copies = [] if files is None else files_spec(_as_yaml(files), Keyword() / "files")
+        self._take(command_spec(given, Keyword()), copies, Keyword() / "run")
 
-    def __call__(self, x: Array) -> Labelled:
+    def _take(self, spec: dict[str, Any], copies: list[dict[str, str]], place: Place) -> None:
+        """Paths become absolute, since the program runs elsewhere."""
+        self._templates, self._copies = _by_name(spec["templates"]), _by_name(copies)
+        words, named_files = [], []
+        for word in spec["arguments"]:
+            if isinstance(word, dict):
+                named_files.append(str(Path(word["file"]).absolute()))
+                word = word["prefix"] + named_files[-1]
+            words.append(word)
+        program = Path(words[0]).as_posix()
+        if program not in self._templates:
+            program = _program(words[0], named_files, place)
+        self._program, self._arguments = program, [Template.of_argument(w) for w in words[1:]]
+        self._parameters, self._output = spec["parameters"], spec["output"]
+        self._timeout = spec["timeout"]
+        sources = [*named_files, *self._templates.values(), *self._copies.values()]
+        self.files = tuple(dict.fromkeys([self._templates.get(program, program), *sources]))
+        self._names: Labels | None = None
+        self._decks: dict[str, Template] = {}
+
+    def with_parameters(self, names: Sequence[str]) -> Self:
+        """Name the parameters, so that the command can be called with a vector.
+
+        The library does this before its first run, with the prior's names. The templates are read
+        now, so that an edit during a fit does not change the model.
+
+        Parameters
+        ----------
+        names : list of str
+            In the order of the vector.
+
+        Returns
+        -------
+        Command
+            A copy of this one.
+
+        Raises
+        ------
+        ValueError
+            If a mark names no parameter, or if a parameter would not reach the program.
+
+        Examples
+        --------
+        >>> import sys
+        >>> import obsproj as op
+        >>> ratio = op.Command([sys.executable, "-c", "print({{top}} / {{bottom}})"])
+        >>> ratio.with_parameters(["bottom", "top"])([4, 1]).values
+        array([0.25])
+        """
+        named = copy.copy(self)
+        named._names, named._decks = tuple(names), self._read_templates()
+        templates = [*named._decks.values(), *self._arguments]
+        for template in templates:
+            template.check(names)
+        used = {mark.name for template in templates for mark in template.marks(names)}
+        unused = [name for name in names if name not in used]
+        if unused and (used or self._templates) and not self._parameters:
+            raise ValueError(
+                f"no template or argument has a mark for {', '.join(unused)}; add "
+                f"{{{{{unused[0]}}}}} to one, take it out of the prior, or set parameters to the "
+                "name of a file from which the program reads it"
+            )
+        if unused and not self._parameters:
+            named._parameters = "parameters.txt"
+        return named
+
+    def check_resolution(self, mean: Mapping[str, float], std: Mapping[str, float]) -> None:
+        """Warn of each mark whose format rounds away more than 5% of a posterior's width.
+
+        `infer` does this when it ends.
+
+        Parameters
+        ----------
+        mean, std : dict
+            The posterior mean and standard deviation of each parameter, by name.
+
+        Examples
+        --------
+        >>> import sys
+        >>> import obsproj as op
+        >>> command = op.Command([sys.executable, "-c", "print({{rate:.4f}})"])
+        >>> command.check_resolution({"rate": 0.7}, {"rate": 0.02})  # fine enough, so it is silent
+        """
+        for template in [*(self._decks or self._read_templates()).values(), *self._arguments]:
+            for mark in template.marks(mean):
+                width = std[mark.name]
+                values = mean[mark.name] + width * np.linspace(-2, 2, 101)
+                error = max(abs(float(mark.text(value)) - value) for value in values)
+                if error > _HARMLESS_ROUNDING * width > 0:
+                    warnings.warn(
+                        f"{template.quote(mark)} rounds {mark.name} by up to {error:.2g}, which is "
+                        f"too coarse for its posterior standard deviation of {width:.2g}; give "
+                        "the format more digits, or leave it out",
+                        stacklevel=2,
+                    )
+
+    def __call__(self, x: Any) -> Any:
+        """The outputs as ``.values``, with their ``.labels``; or a dict of such, by data set."""
+        if isinstance(x, Mapping):
+            return self.with_parameters(list(x))(list(x.values()))
+        values, labels = as_vector(x, "x")
+        values = np.atleast_1d(values)
+        if labels and not only_counts(labels):
+            return self.with_parameters(labels)(values)
+        if self._names is None:
+            return with_names(self, None, len(values))(values)
+        if len(values) != len(self._names):
+            raise ValueError(f"x has {len(values)} values; pass {', '.join(self._names)}")
+        return self._run(dict(zip(self._names, map(float, values), strict=True)))
+
+    def __repr__(self) -> str:
+        words = [self._program, *("".join(argument.pieces) for argument in self._arguments)]
+        return f"Command({words})"
+
+    def _read_templates(self) -> dict[str, Template]:
+        try:
+            return {
+                name: Template.of_file(Path(source).read_bytes(), name)
+                for name, source in self._templates.items()
+            }
+        except OSError as error:
+            raise unreadable(error.filename, error) from None
+
+    def _run(self, values: dict[str, float]) -> Any:
         with tempfile.TemporaryDirectory(prefix="obsproj-", ignore_cleanup_errors=True) as name:
             root = Path(name)
-            self._prepare(root / "run", x)
-            status = self._execute(root)
-            if status is None:
-                raise self._failure(root, f"passed its time limit of {self.timeout:g} s", True)
-            if status != 0:
-                raise self._failure(root, _ending(status), was_killed(status))
-            return self._read(root)
-
-    def _prepare(self, scratch: Path, x: Array) -> None:
-        for name in filter(None, [*self.copies, self.parameters, self.output]):
-            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
-        for name, source in self.copies.items():
-            if name != self.output:  # or an old output would pass for this run's
-                shutil.copy(source, scratch / name)
-        names = self.parameter_names or [f"x{number}" for number in range(1, len(x) + 1)]
-        named = list(zip(names, map(float, x), strict=True))
-        path = scratch / self.parameters
-        with path.open("w", encoding="utf-8", newline="") as file:
-            if path.suffix.lower() == ".json":
-                json.dump(dict(named), file)
-            elif path.suffix.lower() == ".csv":
-                csv.writer(file, lineterminator="\n").writerows([("name", "value"), *named])
-            else:
-                file.writelines(f"{value!r}\n" for _, value in named)
-
-    def _execute(self, root: Path) -> int | None:
-        """The exit status, or None if the time limit passed."""
-        with (root / "stdout").open("wb") as stdout, (root / "stderr").open("wb") as stderr:
+            self._prepare(root / "run", values)
+            program = root / "run" / self._program  # which leaves an absolute path as it is
+            arguments = [argument.filled(values) for argument in self._arguments]
+            run_program([str(program), *arguments], root, self._timeout)
             try:
-                process = subprocess.Popen(
-                    self.arguments,
-                    cwd=root / "run",
-                    stdin=subprocess.DEVNULL,
-                    stdout=stdout,
-                    stderr=stderr,
-                    start_new_session=True,
-                )
-            except OSError as error:
-                raise ModelMisuse(
-                    f"{self.arguments[0]} cannot be started ({error.strerror}); if it is a "
-                    "script, put its interpreter first, as in [python3, solver.py]"
-                ) from None
-        _running[process] = root
-        try:
-            return process.wait(self.timeout)
-        except subprocess.TimeoutExpired:
-            return None
-        finally:
-            _kill_group(process)
-            process.wait()
-            del _running[process]
+                return read_outputs(self._output, root)
+            except NoOutputError as error:
+                raise failure(root, str(error)) from None
 
-    def _read(self, root: Path) -> Labelled:
-        path = root / "run" / self.output if self.output else root / "stdout"
-        name = self.output or "standard output"
-        if not path.is_file() or path.stat().st_size == 0:
-            raise self._failure(root, f"wrote nothing to {name}")
-        try:
-            # The scratch folder is gone by the time anyone reads a message, so none names it.
-            with _catching_warnings, warnings.catch_warnings(record=True) as caught:
-                table = replace(read_table(path, **self.options, expect="vector"), source=name)
-            for warning in caught:
-                warnings.warn(str(warning.message).replace(str(path), name), stacklevel=1)
-            if table.is_vector:
-                return labelled_measurement(table, None)
-        except ValueError as error:
-            cause = str(error).replace(str(path), name)
-            raise self._failure(root, f"wrote an output that cannot be read: {cause}") from None
-        raise ModelMisuse(
-            f"{table.describe()}, but the program must give one row or column; pick one with "
-            f"output: {{file: {self.output or 'stdout'}, column: NAME}}"
-        )
-
-    def _failure(self, root: Path, cause: str, passing: bool = False) -> ProgramFailure:
-        stderr, stdout = _tail(root / "stderr"), _tail(root / "stdout")
-        message = f"the command {cause}"
-        # Some programs, Fortran's among them, say on standard output why they stop.
-        last_lines = (stderr.strip() or stdout.strip()).splitlines()[-2:]
-        if said := " ".join(" ".join(last_lines).split()).lstrip("^~ ")[-_QUOTED_CHARACTERS:]:
-            message += f"; its standard {'error' if stderr.strip() else 'output'} ends: {said}"
-        details = f"standard error:\n{stderr}\nstandard output:\n{stdout}"
-        return ProgramFailure(message, passing, details)
+    def _prepare(self, scratch: Path, values: dict[str, float]) -> None:
+        scratch.mkdir()
+        outputs = [part["name"] for part in self._output]
+        for name in filter(None, [*self._copies, *self._decks, self._parameters, *outputs]):
+            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+        for name, source in self._copies.items():
+            # An old output would pass for this run's.
+            if name not in outputs and name not in self._decks:
+                shutil.copy(source, scratch / name)
+        for name, deck in self._decks.items():
+            (scratch / name).write_bytes(deck.filled_file(values))
+            if os.access(self._templates[name], os.X_OK):
+                (scratch / name).chmod(0o700)
+        if self._parameters:
+            _write_parameters(scratch / self._parameters, values)
 
 
-def load_command(spec: dict[str, Any], names: Labels | None, place: Place) -> Command:
-    """The command of a problem's `spec`, with absolute paths, since it runs elsewhere."""
-    command = spec["command"]
-    arguments, named_files = [], []
-    for argument in command["arguments"]:
-        if isinstance(argument, dict):
-            named_files.append(str(Path(argument["file"]).absolute()))
-            argument = argument["prefix"] + named_files[-1]
-        arguments.append(argument)
-    program = shutil.which(arguments[0])
-    if program is None and arguments[0] in named_files:
+def load_command(
+    spec: dict[str, Any], names: Labels | None, size: int | None, place: Place
+) -> Command:
+    """The command of a problem's `spec`."""
+    command = Command.__new__(Command)
+    command._take(spec["command"], spec.get("files", []), place)
+    try:
+        return with_names(command, names, size) if size else command
+    except ValueError as error:
+        raise place.error(f"cannot be used: {error}") from None
+
+
+def _as_yaml(value: Any) -> Any:
+    """A Python argument as the plain lists and text that a problem file would hold."""
+    if isinstance(value, Mapping):
+        return {key: _as_yaml(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_yaml(entry) for entry in value]
+    if isinstance(value, re.Pattern):
+        flags = [flag for flag in "aisx" if value.flags & getattr(re, flag.upper())]
+        return f"(?{''.join(flags)}){value.pattern}" if flags else value.pattern
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _by_name(files: list[dict[str, str]]) -> dict[str, str]:
+    return {file["name"]: str(Path(file["file"]).absolute()) for file in files}
+
+
+def _program(word: str, named_files: list[str], place: Place) -> str:
+    if found := shutil.which(word):
+        return str(Path(found).absolute())
+    if word in named_files:
         raise place.error(
-            f"starts with {arguments[0]}, which is not executable; put its interpreter first, "
+            f"starts with {word}, which is not executable; put its interpreter first, "
             "as in [python3, solver.py], or make it executable with chmod +x"
         )
-    if program is None:
-        raise place.error(
-            f"starts with {arguments[0]!r}, but there is no such program on the PATH or beside "
-            f"{place.path.name}; give its path, and each argument as a separate entry"
-        )
-    return Command(
-        (str(Path(program).absolute()), *arguments[1:]),
-        tuple(named_files),
-        {file["name"]: str(Path(file["file"]).absolute()) for file in spec.get("files", [])},
-        command["parameters"],
-        names,
-        command["output"]["name"],
-        command["output"]["options"],
-        command["timeout"],
+    raise place.error(
+        f"starts with {word!r}, but there is no such program on the PATH or in "
+        f"{place.folder_name}; give its path, and each argument as a separate entry"
     )
 
 
-def end_running_commands() -> None:
-    """For a process that is about to exit: its programs, in sessions of their own, would go on."""
-    for process, root in list(_running.items()):
-        _kill_group(process)
-        shutil.rmtree(root, ignore_errors=True)
-
-
-def _kill_group(process: subprocess.Popen[bytes]) -> None:
-    with suppress(OSError):  # nothing is left of it
-        if hasattr(os, "killpg"):
-            os.killpg(process.pid, signal.SIGKILL)
+def _write_parameters(path: Path, values: dict[str, float]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        if path.suffix.lower() == ".json":
+            json.dump(values, file)
+        elif path.suffix.lower() == ".csv":
+            csv.writer(file, lineterminator="\n").writerows([("name", "value"), *values.items()])
         else:
-            process.kill()
-
-
-def _ending(status: int) -> str:
-    if status > 0:
-        return f"ended with exit status {status}"
-    return f"was ended by signal {-status} ({signal.strsignal(-status)})"
-
-
-def _tail(path: Path) -> str:
-    with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - _KEPT_BYTES, 0))
-        return file.read().decode(errors="replace")
+            file.writelines(f"{value!r}\n" for value in values.values())

@@ -1,10 +1,13 @@
 """What a problem file says of an external program, and of the other files that a model opens."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 from obsproj.io.spec_values import (
+    READING_OPTIONS,
+    Keyword,
     Place,
     check_keys,
     existing_file,
@@ -13,35 +16,46 @@ from obsproj.io.spec_values import (
     reading_options,
     shown,
 )
-from obsproj.io.yaml_file import as_typed
 
-_KEYS = ("run", "parameters", "output", "timeout")
+_KEYS = ("run", "templates", "parameters", "output", "timeout")
+_OUTPUT_KEYS = ("file", "between", "pattern", *READING_OPTIONS)
 
 
 def command_spec(value: Any, place: Place) -> dict[str, Any]:
-    """The program's `arguments`, its `parameters` and `output` files, and its `timeout`.
+    """The program's `arguments`, `templates`, file of `parameters`, `output` and `timeout`.
 
     An argument that names a file beside the problem is a dict, with that `file` and the `prefix`
-    before it. `output` has the file's `name`, or None for standard output, and reading `options`.
+    before it. `parameters` is None unless it was given. `output` lists the parts that are read.
     """
     if isinstance(value, dict):
         settings, run_place = check_keys(value, place, _KEYS, ("run",)), place / "run"
     else:
         settings, run_place = {"run": value}, place
-    parameters = _scratch_name(settings.get("parameters", "parameters.txt"), place / "parameters")
+    templates = files_spec(settings.get("templates", []), place / "templates")
+    parameters = timeout = None
+    if "parameters" in settings:
+        parameters = _scratch_name(settings["parameters"], place / "parameters")
     output = _output(settings.get("output", "stdout"), place / "output")
-    if output["name"] == parameters:
+    outputs = {part["name"] for part in output}
+    parameter_file = parameters or (None if templates else "parameters.txt")
+    if parameter_file and parameter_file in outputs:
         raise (place / "output").error("is also the file of parameters; choose another name")
-    timeout = None
+    for name in (template["name"] for template in templates):
+        if name in outputs or name == parameters:
+            role = "the file of parameters" if name == parameters else "the output"
+            raise (place / "templates").error(f"has {name}, which is also {role}; rename one")
     if "timeout" in settings:
         timeout = finite_number(settings["timeout"], place / "timeout")
         if timeout <= 0:
             raise (place / "timeout").error("is zero or negative; give the limit in seconds")
     # Copies of these may be left beside the problem, from trying the program by hand.
-    in_scratch = {parameters, output["name"]}
-    words = _words(settings["run"], run_place)
-    arguments = [_argument(word, place.path.parent, in_scratch) for word in words]
-    return {"arguments": arguments, "parameters": parameters, "output": output, "timeout": timeout}
+    in_scratch = {parameter_file, *outputs, *(template["name"] for template in templates)}
+    arguments = [
+        _argument(word, place.path.parent, in_scratch, templates)
+        for word in _words(settings["run"], run_place)
+    ]
+    files = {"templates": templates, "parameters": parameters, "output": output}
+    return {"arguments": arguments, **files, "timeout": timeout}
 
 
 def files_spec(value: Any, place: Place) -> list[dict[str, str]]:
@@ -50,7 +64,8 @@ def files_spec(value: Any, place: Place) -> list[dict[str, str]]:
     for entry in value if isinstance(value, list) else [value]:
         path = Path(existing_file(entry, place, or_folder=True))
         name = Path(os.path.relpath(path, place.path.parent))
-        if ".." in name.parts:
+        # A script may be started anywhere, and its full paths must mean the same everywhere.
+        if ".." in name.parts or (isinstance(place, Keyword) and path.is_absolute()):
             name = Path(path.resolve().name)
         for file in _files_below(path):
             inside = (name / file.relative_to(path)).as_posix()
@@ -78,10 +93,12 @@ def _words(value: Any, place: Place) -> list[str]:
         )
     if any(isinstance(word, list | dict) for word in value):
         raise place.error("has an entry that is not one word; put that entry in quotes")
-    return as_typed(place.path, place.key)
+    return place.words(value)
 
 
-def _argument(word: str, folder: Path, in_scratch: set[str | None]) -> str | dict[str, str]:
+def _argument(
+    word: str, folder: Path, in_scratch: set[str | None], templates: list[dict[str, str]]
+) -> str | dict[str, str]:
     option, equals, rest = word.partition("=")
     for prefix, name in (("", word), (option + equals, rest)):
         if not name or Path(name).as_posix() in in_scratch:
@@ -89,16 +106,58 @@ def _argument(word: str, folder: Path, in_scratch: set[str | None]) -> str | dic
         path = folder / (Path(name).expanduser() if name.startswith("~/") else name)
         # os.path, unlike pathlib, takes an argument too long for a file's name to be no file.
         if os.path.isfile(path):  # noqa: PTH113
-            return {"prefix": prefix, "file": str(path)}
+            filled = [entry["name"] for entry in templates if path.samefile(entry["file"])]
+            return prefix + filled[0] if filled else {"prefix": prefix, "file": str(path)}
     return word
 
 
-def _output(value: Any, place: Place) -> dict[str, Any]:
-    options = {}
-    if isinstance(value, dict):
-        options = reading_options(value, place)
-        value, place = value["file"], place / "file"
-    return {"name": None if value == "stdout" else _scratch_name(value, place), "options": options}
+def _output(value: Any, place: Place) -> list[dict[str, Any]]:
+    """The parts. Each has its `data_set`, which is None unless the output is given by name."""
+    if not isinstance(value, dict) or not value.keys().isdisjoint(_OUTPUT_KEYS) or not value:
+        return _parts(value, place, None)
+    return [part for name in value for part in _parts(value[name], place / name, str(name))]
+
+
+def _parts(value: Any, place: Place, data_set: str | None) -> list[dict[str, Any]]:
+    entries = [(value, place)]
+    if isinstance(value, list) and value:
+        entries = [(entry, place / number) for number, entry in enumerate(value, 1)]
+    return [{"data_set": data_set, **_part(*entry)} for entry in entries]
+
+
+def _part(value: Any, place: Place) -> dict[str, Any]:
+    """The file's `name`, or None for standard output, and how the values are found in it."""
+    keys = check_keys(value, place, _OUTPUT_KEYS) if isinstance(value, dict) else {"file": value}
+    name, options = keys.get("file", "stdout"), reading_options(keys, place)
+    if "pattern" in keys and (others := sorted(options.keys() - {"decimal"})):
+        raise (place / others[0]).error("applies to a table, and not to a pattern; remove one")
+    return {
+        "name": None if name == "stdout" else _scratch_name(name, place),
+        "between": _between(keys["between"], place / "between") if "between" in keys else None,
+        "pattern": _pattern(keys["pattern"], place / "pattern") if "pattern" in keys else None,
+        "options": options,
+    }
+
+
+def _between(value: Any, place: Place) -> list[str]:
+    is_pair = isinstance(value, list) and len(value) == 2
+    if not is_pair or not all(isinstance(text, str) and text.strip() for text in value):
+        raise place.error(
+            'needs a text from the line above the table and one from the line below, as in ["Time '
+            'step", "Total"]; give those two, in quotes'
+        )
+    return [text.strip("\r\n") for text in value]
+
+
+def _pattern(value: Any, place: Place) -> str:
+    fix = r"give a regular expression in single quotes, such as 'flux = (\S+)'"
+    if not isinstance(value, str) or not value:
+        raise place.error(f"is {shown(value)}; {fix}")
+    try:
+        re.compile(value)
+    except re.error as error:
+        raise place.error(f"cannot be used ({error}); {fix}") from None
+    return value
 
 
 def _scratch_name(value: Any, place: Place) -> str:

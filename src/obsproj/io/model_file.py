@@ -1,30 +1,44 @@
 """A user's forward model, loaded from its Python file."""
 
+import inspect
 import sys
 import traceback
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from obsproj.io.command import Command
 from obsproj.io.text import read_text
 
 
 class FileFunction:
     """The function of a model's file. Sent to another process, it loads the file there, once.
 
-    A store looks at `other_files` for changes, as it does at every path that a model holds.
+    It has the function's signature. `files` has the full paths of its file and `other_files`.
     """
 
     def __init__(self, file: str, function: str, other_files: tuple[str, ...] = ()) -> None:
         self.__wrapped__ = load_function(file, function)
         self._source = str(Path(file).resolve()), function
         self._other_files = other_files
+        self.files = (self._source[0], *other_files)
+        if isinstance(self.__wrapped__, Command):
+            self.files += self.__wrapped__.files
+        self.__signature__ = None
+        with suppress(ValueError, TypeError):  # a compiled function may have none
+            self.__signature__ = inspect.signature(self.__wrapped__)
 
-    def __call__(self, x: Any) -> Any:
-        return self.__wrapped__(x)
+    def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
+        return self.__wrapped__(*arguments, **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("with_parameters", "check_resolution"):  # the file may define a Command
+            return getattr(self.__wrapped__, name)
+        raise AttributeError(name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _loaded_once, (*self._source, self._other_files)

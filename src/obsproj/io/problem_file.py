@@ -110,7 +110,7 @@ def load_problem(path: FilePath, measurement: dict[str, Any] | None = None) -> P
         others = tuple(str(Path(file["file"]).absolute()) for file in spec.get("files", []))
         forward = FileFunction(**spec["forward"], other_files=others)
     elif "command" in spec:
-        forward = load_command(spec, parameters.labels, top / "command")
+        forward = load_command(spec, parameters.labels, parameters.size, top / "command")
     read = observations, parameters, reader.label_columns
     return ProblemFile(prior, noise, *read, design, samples, y, forward, spec.get("moments"))
 

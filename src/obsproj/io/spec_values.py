@@ -2,13 +2,13 @@
 
 import difflib
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite, isnan, nan
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from obsproj.io.cells import is_number, to_number
-from obsproj.io.yaml_file import locate
+from obsproj.io.yaml_file import as_typed, locate
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,38 @@ class Place:
     path: Path
     key: str = ""
 
-    def __truediv__(self, name: Any) -> "Place":
-        return Place(self.path, f"{self.key}.{name}" if self.key else str(name))
+    def __truediv__(self, name: Any) -> Self:
+        return replace(self, key=f"{self.key}.{name}" if self.key else str(name))
+
+    @property
+    def folder_name(self) -> str:
+        """Where relative paths start, for a message."""
+        return f"the folder of {self.path.name}"
+
+    def words(self, entries: list[Any]) -> list[str]:
+        """The `entries` of the list at this key, as they were typed."""
+        return as_typed(self.path, self.key)
 
     def error(self, complaint: str) -> ValueError:
         subject = f"{self.key} " if self.key else ""
         return ValueError(f"{locate(self.path, self.key)}: {subject}{complaint}")
+
+
+@dataclass(frozen=True)
+class Keyword(Place):
+    """An argument in Python that takes the values of a problem file's key."""
+
+    path: Path = Path()
+
+    @property
+    def folder_name(self) -> str:
+        return "the working folder"
+
+    def words(self, entries: list[Any]) -> list[str]:
+        return list(map(str, entries))
+
+    def error(self, complaint: str) -> ValueError:
+        return ValueError(f"{self.key} {complaint}")
 
 
 def check_keys(
@@ -79,15 +105,15 @@ def array_value(value: Any, place: Place, allow: Callable[[float], bool] = isfin
         return {"file": existing_file(value, place)}
     if not isinstance(value, dict):
         return _numbers(value, place, allow, depth=3)
+    check_keys(value, place, ("file", *READING_OPTIONS), ("file",))
     options = reading_options(value, place)
     return {"file": existing_file(value["file"], place / "file"), **options}
 
 
-def reading_options(value: Any, place: Place) -> dict[str, Any]:
-    """The keys beside `file`, as keywords for `read_table`."""
-    check_keys(value, place, ("file", *_READING_OPTIONS), ("file",))
-    given = [key for key in _READING_OPTIONS if key in value]
-    return {key: _READING_OPTIONS[key](value[key], place / key) for key in given}
+def reading_options(value: dict[str, Any], place: Place) -> dict[str, Any]:
+    """Those keys that are keywords for `read_table`."""
+    given = [key for key in READING_OPTIONS if key in value]
+    return {key: READING_OPTIONS[key](value[key], place / key) for key in given}
 
 
 def existing_file(value: Any, place: Place, or_folder: bool = False) -> str:
@@ -97,7 +123,7 @@ def existing_file(value: Any, place: Place, or_folder: bool = False) -> str:
         if path.is_file() or (or_folder and path.is_dir()):
             return str(path)
     raise place.error(
-        f"is {name!r}, but there is no file {path}; paths are relative to {place.path.name}"
+        f"is {name!r}, but there is no file {path}; paths are relative to {place.folder_name}"
     )
 
 
@@ -128,7 +154,7 @@ def _mark(value: Any, place: Place) -> str:
     return value
 
 
-_READING_OPTIONS: dict[str, Callable[[Any, Place], Any]] = {
+READING_OPTIONS: dict[str, Callable[[Any, Place], Any]] = {
     "column": _names,
     "variable": name_value,
     "sheet": name_value,

@@ -8,16 +8,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 TEXT_LIMIT = 10**9
+UTF8_OR_WINDOWS = "obsproj.windows-1252"  # an error handler for decoding
 _BLOCK_CHARACTERS = 2**17
 # Exports of fixed width fill up their words. After a digit, the same bytes show a damaged file.
 _PADDING = re.compile(r'(?<=[^\W\d])\0+(?=[,;|"\s])')
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
 }
 
 
@@ -26,7 +27,7 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-codecs.register_error("obsproj.windows-1252", _as_windows_1252)
+codecs.register_error(UTF8_OR_WINDOWS, _as_windows_1252)
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -42,8 +43,8 @@ def text_blocks(path: Path, source: str) -> Iterator[str]:
     """The text of `read_text`, some whole lines at a time. `source` names the file in messages."""
     with path.open("rb") as binary:
         head = binary.peek()
-        encoding = _encoding(head)
-        errors = "obsproj.windows-1252" if encoding == "utf-8" else "strict"
+        encoding = encoding_of(head)
+        errors = UTF8_OR_WINDOWS if encoding == "utf-8" else "strict"
         file = io.TextIOWrapper(binary, encoding, errors, newline="")
         try:
             while block := _whole_lines(file):
@@ -81,7 +82,8 @@ def unreadable(path: str | os.PathLike[str], error: OSError) -> ValueError:
     return ValueError(f"{path} cannot be read ({error.strerror or error}); check the path")
 
 
-def _encoding(head: bytes) -> str:
+def encoding_of(head: bytes) -> str:
+    """From the first bytes of a file. Any byte-order mark is decoded as a character."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

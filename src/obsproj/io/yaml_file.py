@@ -49,6 +49,8 @@ def read_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
         fix = error.note or "check the indentation, brackets and quotes"
         if "'\\t'" in cause:
             cause, fix = "YAML does not allow a tab here", "use spaces"
+        elif "{{" in text.split("\n")[line - 1]:
+            fix = 'put an entry that has a mark in quotes, as in "{{rate}}"'
         raise ValueError(f"{path}, line {line}: {cause}; {fix}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
@@ -75,6 +77,9 @@ def _follow(path: str | os.PathLike[str], dotted_key: str) -> tuple[list[yaml.No
     """The keys that were found on the way, and the value of the last."""
     keys, node = [], yaml.compose(_tidy(read_text(path)), _Loader)
     for name in dotted_key.split("."):
+        if isinstance(node, yaml.SequenceNode) and name.isdecimal():  # entries count from 1
+            keys.append(node := node.value[int(name) - 1])
+            continue
         if not isinstance(node, yaml.MappingNode):
             break
         _Loader("").flatten_mapping(node)

@@ -22,6 +22,7 @@ from obsproj.distributions.covariance.factored import Factored
 from obsproj.distributions.gaussian import Gaussian, as_prior, prior_root, root_width, sized_prior
 from obsproj.linalg.implicit import Matrix, take_rows, times, to_dense
 from obsproj.linalg.products import product
+from obsproj.models.naming import with_names
 from obsproj.moments.chaos import Checks, HermiteChaos, Surrogate
 from obsproj.moments.design import as_design, is_wide, output_root, require_one_small_side
 from obsproj.moments.ensemble import (
@@ -237,6 +238,7 @@ class Moments:
         prior = sized_prior(prior)
         require_room(as_count(samples, "samples", 2), len(prior.mean))
         points = prior.sample(samples, rng)
+        forward = with_names(forward, prior.names, len(prior.mean))
         outputs, labels, failure = simulate(forward, points, executor, store)
         x, a = Labelled(points, (None, prior.names)), Labelled(outputs, (None, labels))
         return cls._from_ensemble(as_ensemble(x, a, failure))
@@ -292,6 +294,7 @@ class Moments:
         require_room(as_count(checks, "checks", _FEWEST_CHECKS), len(chaos.prior.mean))
         fresh = chaos.fresh_points(checks, np.random.default_rng(rng))
         points = np.vstack([chaos.nodes, fresh])
+        forward = with_names(forward, chaos.prior.names, len(chaos.prior.mean))
         outputs, labels, failure = simulate(forward, points, executor, store)
         surrogate = chaos.fit_despite_failures(outputs[:-checks], failure)
         return cls(

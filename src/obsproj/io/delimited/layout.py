@@ -1,5 +1,6 @@
 """Where the data of a text table begin, below any title and header."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,6 +9,7 @@ from obsproj.io.cells import (
     is_damaged_number,
     is_missing,
     is_number,
+    is_overflow,
     is_text,
     is_truth_value,
     not_a_number,
@@ -24,6 +26,8 @@ from obsproj.io.delimited.headers import is_header_of_numbers, is_units_row, wit
 from obsproj.io.row_labels import only_heads_labels
 
 _SAMPLED_CELLS, _FEWEST_SAMPLED_ROWS, _MOST_SAMPLED_CELLS = 5000, 12, 100_000
+# Double precision needs 25 characters. A longer run of asterisks than this is a ruled line.
+_WIDEST_FIELD = 30
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ def find_layout(head: list[str], separator: str | None, header: bool | int | Non
     start = _with_leading_gaps(rows, start, shape)
     if start and any(rows[start - 1].cells):
         shape.refuse_damaged_number(rows[start - 1])
+    _refuse_overflow(rows[:start], shape, len(head[rows[start].line - 1]))
 
     sample = [row for row in rows[start:] if not row.is_blank]
     if header is not None:
@@ -120,6 +125,32 @@ class _Shape:
         filled = [cell for cell in cells if not is_missing(cell)]
         if filled and all(map(is_damaged_number, filled)) and not only_heads_labels(row.cells[0]):
             raise not_a_number(row.line, filled[0])
+
+
+def _refuse_overflow(above: list[Row], shape: _Shape, line_length: int) -> None:
+    """A first row in which Fortran printed asterisks must not pass for a title or a header."""
+    *earlier, last = [row for row in above if not row.is_blank] or [Row(0, [""])]
+    first, *others = last.cells
+    if 0 not in shape.numeric and (joined := re.fullmatch(r"[^*]+(\*{3}.*)", first)):
+        first = joined[1]  # a label that the asterisks touch
+    overflows = list(filter(is_overflow, [first, *others]))
+    # Names would stand where the rows of data have numbers.
+    has_names = any(
+        is_text(cell) and not is_overflow(cell)
+        for place, cell in enumerate(last.cells)
+        if place in shape.numeric or place >= shape.width
+    )
+    if overflows and not has_names and not _is_ruled_line(last, earlier, line_length):
+        raise not_a_number(last.line, overflows[0])
+
+
+def _is_ruled_line(row: Row, earlier: list[Row], line_length: int) -> bool:
+    """Asterisks that are too many for a row of data, or that close a frame around a title."""
+    stars = row.cells[0]
+    if len(row.cells) > 1 or stars.strip("*") or len(stars) == line_length:
+        return False
+    is_frame = any(line.cells[0] == stars for line in earlier) and earlier[-1].cells != row.cells
+    return is_frame or len(stars) > max(line_length, _WIDEST_FIELD)
 
 
 def _sample(head: list[str], separator: str | None) -> list[Row]:

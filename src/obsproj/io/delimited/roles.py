@@ -44,6 +44,7 @@ def find_roles(lines: Lines, head: list[str], layout: Layout, options: Options) 
     if options.index is None:
         columns = _first_cells(lines, layout, sample, names)[margin:]
         labels = [margin + place for place in label_columns(columns, names and names[margin:])]
+        labels = [place for place in labels if not _has_overflow(columns[place - margin])]
     else:
         labels = sorted(set(named_columns(options.index, headers + comments, width, source)))
     # A comment may name the columns, but has no say in which of them are read.
@@ -67,6 +68,11 @@ def _is_written_by_r(head: list[str], layout: Layout) -> bool:
         return True
     has_spaces = any(" " in head[row.line - 1] for row in layout.above[:1])
     return layout.separator is not None and layout.width > 2 and not has_spaces
+
+
+def _has_overflow(cells: list[str]) -> bool:
+    """Fortran's asterisks, perhaps joined to a label. Single ones may be a column of flags."""
+    return any("***" in cell or cell == "**" for cell in cells)
 
 
 def _empty_columns(rows: list[Row], width: int) -> int:
