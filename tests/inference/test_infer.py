@@ -210,7 +210,7 @@ def test_a_store_resumes_without_a_run_and_an_executor_changes_nothing(tmp_path)
     with ThreadPoolExecutor(3) as executor:
         first = op.infer(decay, POSITIVE, NOISE, y, executor=executor, store=tmp_path / "runs")
     again = op.infer(decay, POSITIVE, NOISE, y, store=tmp_path / "runs")
-    assert (first.runs, again.runs) == (plain.runs, 0)
+    assert (first.runs, again.runs) == (plain.runs, 3)
     assert np.array_equal(first.samples, plain.samples)
     assert np.array_equal(again.samples, plain.samples)
 

@@ -71,19 +71,10 @@ def test_files_are_copied_reported_and_watched(run):
     keys, script = "command: [sh, sim.sh]\nfiles: [tables]", "cat tables/*; echo 0 > tables/k"
     assert_array_equal(run(script, keys).outputs, [[4]] * 3)
     assert referenced_files("problem.yaml") == [Path("sim.sh"), Path("tables/k")]
-    assert run(script, keys).calls == 0
+    assert run(script, keys).calls == 3
     Path("tables/k").write_text("5\n")
     with pytest.raises(ValueError, match="model has changed"):
         run(script, keys)
-
-
-def test_a_script_that_the_program_mentions_is_watched_and_its_log_is_not(run):
-    script = 'cd "$(dirname "$0")"; echo ran >> log.txt; . ./helper.sh'
-    Path("helper.sh").write_text("echo 1")
-    assert [run(script).calls, run(script).calls] == [3, 0]
-    Path("helper.sh").write_text("echo 2")
-    with pytest.raises(ValueError, match="model has changed"):
-        run(script)
 
 
 @pytest.mark.parametrize(

@@ -57,9 +57,9 @@ def test_results_do_not_depend_on_the_executor(start, tmp_path):
     raised = next(failure for failure in runner.failures if failure.point[0] > 1)
     assert "simulators.py, line 19: StubbornError: diverged at step 7" in raised.message
     assert "diverged" in str(raised.error)
-    with Runner(patchy, store=tmp_path / "0") as again:
+    with Runner(patchy, store=tmp_path / "0", structured=True) as again:
         assert_array_equal(again.run(POINTS), EXPECTED)
-    assert again.calls == 0
+    assert again.calls < FAILS.sum()  # only failures that no success followed
 
 
 def test_model_that_cannot_be_sent_and_broken_pool_are_no_failed_runs(tmp_path):
@@ -117,7 +117,7 @@ def test_the_first_run_orders_the_labels_however_late_it_ends(tmp_path):
     assert runner.labels == ("a", "b")
     stored = Runner(shuffling, store=tmp_path, labels=("b", "a"))
     assert_array_equal(stored.run(POINTS), POINTS[:, ::-1])
-    assert stored.calls == 0
+    assert stored.calls == 3
 
 
 @pytest.mark.parametrize("start", [no_executor, lambda: ThreadPoolExecutor(2)])

@@ -79,7 +79,7 @@ def test_an_executor_and_a_store_change_nothing_but_the_cost(estimate, tmp_path)
     with ThreadPoolExecutor(2) as executor:
         first = estimate(forward, PRIOR, 6, executor=executor, store=tmp_path)
     second = estimate(forward, PRIOR, 6, store=tmp_path)
-    assert len(calls) < 2 * runs + 3
+    assert len(calls) == 2 * runs + 3
     for moments in (first, second):
         assert_allclose(moments.factor, expected.factor, atol=1e-14)
 

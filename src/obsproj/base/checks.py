@@ -25,7 +25,11 @@ DENSE_LIMIT = 30_000
 _SHAPE_NAMES = {0: "a number", 1: "a vector", 2: "a matrix", 3: "a stack of matrices"}
 
 
-def as_real(value: Any, name: str, ndim: tuple[int, ...]) -> Array:
+class EmptyArray(ValueError):
+    """An array has no values. From a model, that is a solver that gave up at once."""
+
+
+def as_real(value: Any, name: str, ndim: tuple[int, ...] | None) -> Array:
     """`value` in double precision, uncopied if it already is. Masked entries become NaN."""
     try:
         if value is None:
@@ -38,11 +42,11 @@ def as_real(value: Any, name: str, ndim: tuple[int, ...]) -> Array:
         array = np.asarray(array, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a regular array of real numbers ({error})") from None
-    if array.ndim not in ndim:
+    if ndim is not None and array.ndim not in ndim:
         expected = " or ".join(_SHAPE_NAMES[count] for count in ndim)
         raise ValueError(f"{name} has shape {array.shape}; pass {expected}")
     if array.size == 0:
-        raise ValueError(f"{name} is empty (shape {array.shape}); pass at least one value")
+        raise EmptyArray(f"{name} is empty (shape {array.shape}); pass at least one value")
     return array
 
 

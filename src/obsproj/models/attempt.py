@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.base.checks import as_vector, describe_indices
+from obsproj.base.checks import EmptyArray, describe_indices
 from obsproj.base.labels import Labels
-from obsproj.base.types import Array
+from obsproj.base.layout import Layout, flatten, is_vector
+from obsproj.base.types import Array, Mask
+from obsproj.models.mistakes import MAYBE_MISTAKES, is_mistake
 from obsproj.models.origins import is_users_file
 
 Forward = Callable[[Array], Any]
@@ -36,73 +38,102 @@ class ModelMisuse(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A run's `output` and its `labels`, or the `message` and `error` of its failure.
+    """A run's flat `output` and its `layout`, or the `message` and `error` of its failure.
 
-    A failure is `passing` if its cause may lie with the machine, and not with the parameters.
-    Its `details` are the traceback, or all that a program wrote to standard error.
+    A failure is `passing` if its cause may lie with the machine, and not with the parameters. It is
+    `suspect` if it may be a mistake in the code. Its `details` are the traceback, or all that a
+    program wrote to standard error.
     """
 
     output: Array | None = None
-    labels: Labels | None = None
+    layout: Layout = ()
     message: str = ""
     error: BaseException | None = None
     passing: bool = False
     details: str = ""
+    suspect: bool = False
+
+    @property
+    def labels(self) -> Labels | None:
+        return self.layout[0].labels[0] if self.layout and is_vector(self.layout) else None
 
 
 @dataclass(frozen=True)
 class OfSize:
-    """A model whose first output of the wrong size ends the work, before a store takes it in."""
+    """A model that is known to have `size` outputs. A runner holds it to that."""
 
     forward: Forward
     size: int | None
 
+    @property
+    def __wrapped__(self) -> Forward:
+        return self.forward
+
     def __call__(self, point: Array) -> Any:
-        value = self.forward(point.copy())
-        output = as_outcome(value, point).output
-        if output is not None and self.size not in (None, len(output)):
-            raise ModelMisuse(
-                f"the model gave {len(output)} values at x = {point}, but the noise has "
-                f"{self.size}; it must give one value per observation"
-            )
-        return value
+        return self.forward(point)
 
 
-def attempt(forward: Forward, point: Array) -> Outcome:
-    """Run the model once. Only an output of the wrong type, or an interruption, raises."""
+def attempt(forward: Forward, point: Array, structured: bool = False) -> Outcome:
+    """Run the model once. Only a mistake in the model, or an interruption, raises."""
     try:
         value = forward(point.copy())
     except ModelMisuse:
         raise
     except ProgramFailure as error:
-        return Outcome(None, None, str(error), error, error.passing, error.details)
+        return Outcome(
+            message=str(error), error=error, passing=error.passing, details=error.details
+        )
     except (Exception, SystemExit) as error:
         message, details = describe_error(error), "".join(traceback.format_exception(error))
+        if is_mistake(error):
+            line = "".join(
+                f" (in `{frame.line}`)" for frame in _own_frames(error)[-1:] if frame.line
+            )
+            raise ModelMisuse(
+                f"the model has a mistake, met at x = {point}: {message}{line}; correct it. To "
+                "mark parameters as impossible, raise ValueError or return NaN"
+            ) from error
         traceback.clear_frames(error.__traceback__)  # or each failure would keep its arrays
-        return Outcome(None, None, message, error, _is_passing(error), details)
-    return as_outcome(value, point)
+        return Outcome(
+            message=message,
+            error=error,
+            passing=_is_passing(error),
+            details=details,
+            suspect=isinstance(error, MAYBE_MISTAKES),
+        )
+    return as_outcome(value, point, structured)
 
 
-def as_outcome(value: Any, point: Array) -> Outcome:
-    """What the model returned at `point`, copied, since it may reuse its buffer."""
+def as_outcome(value: Any, point: Array, structured: bool = False) -> Outcome:
+    """What the model returned at `point`, copied, since it may reuse its buffer.
+
+    An output with some finite values is kept whole, as they may be all that a reader needs.
+    """
     if value is None:
         raise ModelMisuse(
             f"at x = {point}, forward returned None; return the outputs, or raise if there are none"
         )
     try:
-        output, labels = as_vector(value, "forward's output")
+        output, layout = flatten(value, "forward's output")
+    except EmptyArray:
+        return Outcome(message="forward's output is empty")
     except ValueError as error:
         raise ModelMisuse(f"at x = {point}, {error}") from None
-    if not np.isfinite(output).all():
-        where = describe_indices(~np.isfinite(np.atleast_1d(output)))
-        return Outcome(message=f"forward's output has NaN or infinity at {where}")
-    return Outcome(np.array(output, ndmin=1), labels)
+    if not (structured or is_vector(layout)):
+        form = f"has shape {layout[0].shape}" if layout[0].key is None else "is a dict"
+        raise ModelMisuse(f"at x = {point}, forward's output {form}; pass a number or a vector")
+    if not (finite := np.isfinite(output)).any():
+        return not_finite(~finite)
+    return Outcome(output, layout)
+
+
+def not_finite(where: Mask) -> Outcome:
+    return Outcome(message=f"forward's output has NaN or infinity at {describe_indices(where)}")
 
 
 def describe_error(error: BaseException) -> str:
     """The error, after the last line of the user's own code that ran."""
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if is_users_file(frame.filename)]
+    own = _own_frames(error)
     place = f"{Path(own[-1].filename).name}, line {own[-1].lineno}: " if own else ""
     return f"{place}{type(error).__name__}: {error}"
 
@@ -123,6 +154,11 @@ def was_killed(exit_status: int) -> bool:
     numbers = [getattr(signal, name) for name in _OUTSIDE_SIGNALS if hasattr(signal, name)]
     # A shell reports its child's signal as 128 more than the signal's number.
     return -exit_status in numbers or exit_status - 128 in numbers
+
+
+def _own_frames(error: BaseException) -> list[traceback.FrameSummary]:
+    frames = traceback.extract_tb(error.__traceback__)
+    return [frame for frame in frames if is_users_file(frame.filename)]
 
 
 def _is_passing(error: BaseException) -> bool:

@@ -1,6 +1,6 @@
 """Running a model at many points."""
 
-import os
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any, Self
@@ -9,14 +9,24 @@ import numpy as np
 from tqdm import tqdm
 
 from obsproj.base.labels import Labels
-from obsproj.base.types import Array, FilePath
-from obsproj.models.attempt import Forward, Outcome, as_outcome
+from obsproj.base.layout import Layout, is_vector
+from obsproj.base.types import Array, FilePath, Mask
+from obsproj.models.attempt import Forward, OfSize, Outcome, as_outcome
 from obsproj.models.batch import Batch, Failure
-from obsproj.models.dispatch import Job, as_executor, dispatch
-from obsproj.models.model_watch import ModelWatch, difference, far_apart
+from obsproj.models.dispatch import Job, Report, as_executor, dispatch
+from obsproj.models.earlier import EarlierRuns, as_known
+from obsproj.models.expected import Expected
+from obsproj.models.hashes import model_hashes, time_limits
+from obsproj.models.opening import Opening
+from obsproj.models.outage import Streak
 from obsproj.models.store import RunStore
+from obsproj.models.verification import Verifier, spread_out
 
 _SECONDS_BEFORE_PROGRESS = 1.0
+# How many stored runs are repeated: one in the middle, and two far out.
+_REPEATS = 3
+# The key of the job that repeats a good run after a streak of failures.
+_PROBE = -1
 
 
 class Runner:
@@ -38,6 +48,14 @@ class Runner:
         The title of the progress bar, which is shown on a terminal only.
     check_size : callable, optional
         It is given n at the first output, and may refuse it before any memory is spent.
+    structured : bool
+        Whether outputs may be tables and dicts. The caller must then `verify` stored runs itself.
+        Otherwise a few are repeated before the first batch.
+    least_size : int
+        An output with fewer values is a failed run.
+    needed : callable, optional
+        Given the layout, it returns the mask of the outputs that must be finite, or refuses with a
+        ValueError. It is not called again once it has accepted. By default all are needed.
 
     Attributes
     ----------
@@ -68,29 +86,58 @@ class Runner:
         labels: Labels | None = None,
         description: str = "runs",
         check_size: Callable[[int], None] | None = None,
+        structured: bool = False,
+        least_size: int = 0,
+        needed: Callable[[Layout], Mask] | None = None,
     ) -> None:
         _require_callable(forward)
-        self.size = len(labels) if size is None and labels is not None else size
-        self.labels = labels
         self.calls = 0
         self.failures: list[Failure] = []
         self._forward, self._executor = forward, as_executor(executor)
-        self._store = None if store is None else RunStore(store)
         self._description, self._check_size = description, check_size
+        self._store = None
+        if store is not None:
+            self._store = RunStore(store, model_hashes(forward), time_limits(forward))
+        size = forward.size if size is None and isinstance(forward, OfSize) else size
+        self._expected = Expected(structured, size, labels, least_size, needed)
+        self._earlier = EarlierRuns(self._store, self._expected)
+        self._verifier = Verifier(self._repeat, self._earlier, self._expected, self._store)
+        self._opening = Opening(self._expected)
+        self._streak = Streak(self._store)
         self._progress: Any = None
-        self._watch: ModelWatch | None = None
-        self._successes = 0
+        self._successes = self._under_way = 0
+        self._is_probing = self._has_begun = False
+        self._retried: set[int] = set()
+        self._warned: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error_type: object, *_: object) -> None:
         if self._progress is not None:
             self._progress.close()
             self._progress = None
-        if self._watch is not None:
-            self._watch.close()
-            self._watch = None
+        if error_type is None:
+            self._streak.close()
+
+    @property
+    def layout(self) -> Layout | None:
+        """That of every row of `run`, once an output has been seen."""
+        return self._expected.layout
+
+    @property
+    def size(self) -> int | None:
+        return self._expected.size
+
+    @property
+    def labels(self) -> Labels | None:
+        """Those of an output that is a plain vector."""
+        return self.layout[0].labels[0] if self.layout and is_vector(self.layout) else None
+
+    @property
+    def model_changed(self) -> bool:
+        """Whether the model's files differed from the store's record when it was opened."""
+        return self._store is not None and self._store.model_changed
 
     def run(self, points: Any) -> Array:
         """The model's output at each point.
@@ -108,29 +155,105 @@ class Runner:
         Raises
         ------
         ValueError
-            If an output has the wrong size or type, if the executor fails, or if the store was
-            filled by a model that gives other outputs.
+            If an output has the wrong size or type, if the model has a mistake or an outage, if the
+            executor fails, or if the store was filled by a model that gives other outputs.
         """
-        points = np.asarray(points, dtype=float)
-        if points.ndim != 2:
-            raise ValueError(f"points has shape {points.shape}; pass one point per row")
-        batch = Batch(points, self.size, self.labels)
-        self._expect(len(points))
-        if self._store is not None and self._watch is None:
-            self._watch = self._claim(self._store)
-        job = Job(self._forward, self._store, self.size, os.getpid())
-        with closing(dispatch(job, self._not_stored(batch), self._executor)) as reports:
-            for index, report in reports:
-                self.calls += 1
-                if self._watch is not None:
-                    self._watch.note_run(report.opened)
-                self._record(batch, index, report.outcome)
-                if self._store is not None and not report.saved:
-                    self._store.save(points[index], report.outcome)
-        outputs = batch.finish()
-        self.size, self.labels = batch.size, batch.labels
+        batch = Batch(_as_points(points))
+        self._expect(len(batch.points))
+        if not self._has_begun:
+            self._begin(batch.points)
+        self._under_way, self._is_probing, self._retried = 0, False, set()
+        self._opening.next_batch()
+        with closing(dispatch(self._jobs(batch), self._executor)) as reports:
+            for index, job, report in reports:
+                self.calls += not report.shared
+                self._under_way -= 1
+                if index == _PROBE:
+                    self._end_probe(job.point, report)
+                    continue
+                if not report.saved:
+                    job.save(report.outcome)
+                self._arrive(batch, index, report)
         self.failures += [batch.failures[index] for index in sorted(batch.failures)]
-        return outputs
+        self._warn_of_suspects()
+        return batch.finish(self.size)
+
+    def stored_points(self) -> Array:
+        """The points of the successful stored and known runs, one per row, in a fixed order."""
+        points = self._earlier.points()
+        if len(sizes := {len(point) for point in points}) > 1:
+            raise ValueError(
+                f"the stored and known runs have {sorted(sizes)} parameters, so they are not all "
+                "one model's; use another folder for the store, or correct known"
+            )
+        return np.array(points) if points else np.empty((0, 0))
+
+    def is_stored(self, point: Any) -> bool:
+        """Whether `run` would make no call for it."""
+        return self._earlier.find(np.asarray(point, dtype=float)) is not None
+
+    def add_known(self, points: Any, outputs: Any) -> None:
+        """Take runs made elsewhere, one output per point, as if they were stored.
+
+        Only the model can say how its outputs are ordered and labelled. So it is run once, at the
+        first of these points, unless an output of its own has been seen or is stored.
+        """
+        runs = as_known(points, outputs, self._expected.structured)
+        self._earlier.learn_layout()
+        sizes = [0 if run.output is None else np.isfinite(run.output).sum() for _, run in runs]
+        if self.layout is None and any(sizes):
+            point = runs[np.argmax(sizes)][0]
+            (fresh,) = self._repeat(point[None])
+            judged = self._expected.judge(fresh, point)
+            if self.layout is None:
+                self._verifier.report_failure(point, judged)
+        for point, run in runs:
+            self._earlier.add_known(point, run)
+        if any(sizes) and not self._earlier.known_points():
+            example = self._earlier.find(runs[np.argmax(sizes)][0])
+            raise ValueError(
+                f"no run in known can be used ({example and example.message}); give all of the "
+                "model's outputs for each"
+            )
+
+    def verify(self, points: Any) -> None:
+        """Repeat the stored or known runs at `points`, and save nothing.
+
+        Raises
+        ------
+        StaleStore
+            If the model now gives other outputs than the store has.
+        ValueError
+            If it gives other outputs than the known ones, or if it fails, as in an outage.
+
+        Warns
+        -----
+        UserWarning
+            If the model is random, so that the runs cannot be verified.
+        """
+        if len(points) == 0:
+            return
+        points = _as_points(points)
+        if not self._verifier.verify(points):
+            changed = ", though its files have changed" if self.model_changed else ""
+            self._warn_once(
+                "the model's output is random, so its stored runs could not be verified. They are "
+                f"within its scatter, and are used{changed}; fix its seed to have them checked"
+            )
+        elif self._store is not None and not all(map(self._earlier.is_known, points)):
+            self._store.adopt_model()
+
+    def load_note(self, name: str) -> dict[str, Any] | None:
+        return None if self._store is None else self._store.load_note(name)
+
+    def save_note(self, name: str, note: dict[str, Any]) -> None:
+        """Keep a little JSON with the runs, if there is a store."""
+        if self._store is not None:
+            self._store.save_note(name, note)
+
+    def note_names(self) -> list[str]:
+        """The newest first."""
+        return [] if self._store is None else self._store.note_names()
 
     def raise_if_all_failed(self) -> None:
         """Show the model's own error if no run has succeeded.
@@ -141,6 +264,7 @@ class Runner:
             If runs were made and every one failed. Its cause is the model's first error.
         """
         if self.failures and not self._successes:
+            self._opening.raise_if_all_short()
             first, count = self.failures[0], len(self.failures)
             which = "the only run" if count == 1 else f"all {count} runs"
             kind, where = type(first.error).__name__, f"at x = {first.point}"
@@ -153,36 +277,88 @@ class Runner:
                 advice += ", or narrow the prior"
             raise ValueError(f"{which} of the model failed ({account}); {advice}") from first.error
 
-    def _claim(self, store: RunStore) -> ModelWatch:
-        """Make sure that the stored runs are this model's, if need be by repeating two."""
-        watch = ModelWatch(self._forward, store)
-        if watch.is_unchanged and store.has_outputs():
-            return watch
-        points = far_apart(store.points())
-        job = Job(self._forward, store, None, os.getpid(), saves=False)
-        with closing(dispatch(job, enumerate(points), self._executor)) as reports:
-            for index, report in reports:
-                self.calls += 1
-                watch.note_run(report.opened)
-                stored = store.load(points[index])
-                if stored and (change := difference(stored, report.outcome)):
-                    raise ValueError(
-                        f"the model has changed since the runs in {store.folder} were made, or "
-                        f"its output is random: at x = {points[index]}, {change}. The store is "
-                        "untouched; restore the model, use another folder, or delete that one"
-                    ) from report.outcome.error
-        # The change may be the cure, and where nothing ran the fault was hardly in the points.
-        store.forget_failures()
-        watch.adopt()
-        return watch
+    def _begin(self, points: Array) -> None:
+        stored = self.stored_points()
+        if len(stored) and stored.shape[1] != points.shape[1]:
+            self._verifier.refuse(
+                stored[0], f"it had {stored.shape[1]} parameters, and now has {points.shape[1]}"
+            )
+        if len(stored):
+            self._streak.good_point = stored[0]
+            if not self._expected.structured:
+                # Those that are about to be used matter most.
+                asked = {point.tobytes() for point in points}
+                used = stored[[point.tobytes() in asked for point in stored]]
+                self.verify(spread_out(used if len(used) >= _REPEATS else stored, _REPEATS))
+        elif self._store is not None:
+            self._store.adopt_model()
+        self._has_begun = True
 
-    def _not_stored(self, batch: Batch) -> Iterator[tuple[int, Array]]:
-        """The points that have to be run. The others are filled in from the store."""
+    def _jobs(self, batch: Batch) -> Iterator[tuple[int, Job] | None]:
+        """The runs that have to be made. The others are filled in from earlier ones."""
+        structured, store = self._expected.structured, self._store
         for index, point in enumerate(batch.points):
-            if self._store is not None and (stored := self._store.load(point)):
-                self._record(batch, index, stored)
-            else:
-                yield index, point
+            if earlier := self._earlier.find(point):
+                self._record(batch, index, earlier)
+                self._arrive(batch, index, None)
+                continue
+            good_point = self._streak.good_point
+            if good_point is not None and self._streak.is_long(self._under_way):
+                self._is_probing = True
+                self._under_way += 1
+                yield _PROBE, Job(self._forward, good_point, structured)
+                while self._is_probing:
+                    yield None
+            if store is not None and store.has_failed(point):
+                self._retried.add(index)
+            shares = store is not None and not store.has_output(point)
+            self._under_way += 1
+            yield index, Job(self._forward, point, structured, store, self.size, shares)
+
+    def _arrive(self, batch: Batch, index: int, report: Report | None) -> None:
+        """Judge a fresh run. Until the layout is known, outputs wait for their turn to set it."""
+        outcome = report.outcome if report else None
+        if outcome and outcome.output is not None and self.layout is None:
+            if self._check_size:
+                self._check_size(len(outcome.output))
+            if (
+                len(outcome.output) >= self._expected.least_size
+                and np.isfinite(outcome.output).all()
+            ):
+                self._streak.good_point = batch.points[index].copy()
+        elif report:
+            self._judge(batch, index, report)
+        for turn, waited in self._opening.release(index, report):
+            self._judge(batch, turn, waited)
+
+    def _judge(self, batch: Batch, index: int, report: Report) -> None:
+        point = batch.points[index]
+        judged = self._expected.judge(report.outcome, point)
+        if judged.output is not None:
+            self._streak.add_success(point, report.started)
+            if self._store is not None and index in self._retried:
+                self._store.forget_failure(point)
+        else:
+            if self._store is not None and report.outcome.output is not None:
+                self._store.save_failure(point, judged)
+            self._streak.add_failure(point, judged, report.ended, index in self._retried)
+        self._record(batch, index, judged)
+
+    def _end_probe(self, point: Array, report: Report) -> None:
+        self._is_probing = False
+        judged = self._expected.judge(report.outcome, point) if self.layout else report.outcome
+        if judged.output is None:
+            raise self._streak.end_in_outage(judged) from judged.error
+        self._streak.add_success(point, report.started)
+
+    def _repeat(self, points: Array) -> list[Outcome]:
+        jobs = (Job(self._forward, point, self._expected.structured) for point in points)
+        outcomes = {}
+        with closing(dispatch(enumerate(jobs), self._executor)) as reports:
+            for index, _, report in reports:
+                self.calls += 1
+                outcomes[index] = report.outcome
+        return [outcomes[index] for index in range(len(points))]
 
     def _expect(self, count: int) -> None:
         if self._progress is None:
@@ -205,17 +381,37 @@ class Runner:
             self._progress.set_postfix_str(f"{failed} failed", refresh=False)
         self._progress.update()
 
+    def _warn_of_suspects(self) -> None:
+        suspect = next((failure for failure in self.failures if failure.suspect), None)
+        if suspect and self._successes:
+            self._warn_once(
+                f"the model failed at x = {suspect.point} ({suspect.message}). Such runs count as "
+                "failed, which is right if a solver gave up; if it is a mistake, correct it"
+            )
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warnings.warn(message, stacklevel=4)
+
 
 def run_forward(forward: Forward, points: Array) -> Array:
     """The output at each of `points`, one per row. Any run that fails raises at once."""
     _require_callable(forward)
-    batch = Batch(points, None, None)
+    batch, expected = Batch(points), Expected()
     for index, point in enumerate(points):
-        outcome = as_outcome(forward(point.copy()), point)
+        outcome = expected.judge(as_outcome(forward(point.copy()), point), point)
         if outcome.output is None:
             raise ValueError(f"at x = {point}, {outcome.message}; remove or replace those values")
         batch.add(index, outcome)
-    return batch.finish()
+    return batch.finish(expected.size)
+
+
+def _as_points(points: Any) -> Array:
+    points = np.asarray(points, dtype=float)
+    if points.ndim != 2:
+        raise ValueError(f"points has shape {points.shape}; pass one point per row")
+    return points
 
 
 def _require_callable(forward: Any) -> None:

@@ -2,41 +2,69 @@
 
 import hashlib
 import json
+import time
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, suppress
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from obsproj.base.archive import load_tree, save_text, save_tree
-from obsproj.base.labels import Labels
-from obsproj.base.types import Array, FilePath
+from obsproj.base.archive import atomic_write, load_tree, save_text, save_tree
+from obsproj.base.layout import Layout, layout_from_json, layout_to_json, vector_layout
+from obsproj.base.types import Array, FilePath, Tree
 from obsproj.models.attempt import Outcome
+from obsproj.models.claim import claim
 
 _FORMAT = "obsproj run store"
-_VERSION = 1
+_VERSION = 2
+# The store's own files have such names. It neither reads nor touches any other.
+_OWN_NAME = "[0-9a-f]" * 32
+
+
+class StaleStore(ValueError):
+    """The runs in a store are not those of the model as it is now."""
+
+
+class Entry(NamedTuple):
+    """What is known of a run without reading its output. `layout` is a name, or "" if unknown."""
+
+    point: Array
+    layout: str
+    is_finite: bool
 
 
 class RunStore:
-    """Opens the folder, and creates it if need be.
+    """Opens the folder, and creates it if need be. Several processes can use it at once.
 
-    ``store.json`` has the format's version and what is known of the model. ``runs/`` and
-    ``failed/`` have an .npz file for each run, and ``labels/`` the names of the outputs.
-    Each failed run also has a .txt file, for people to read.
+    ``store.json`` has the format's version and the model's hashes. ``runs/`` has an .npz file for
+    each output, and ``labels/`` their layouts. ``failed/`` has an .npz file for each failure, and a
+    .txt file for people. An output that a later run replaces is moved to ``replaced/``.
+
+    A failure stands only for the model with these `hashes` and `time_limits`, since a change may
+    be its cure.
     """
 
-    def __init__(self, folder: FilePath) -> None:
+    def __init__(
+        self, folder: FilePath, hashes: Sequence[str] = (), time_limits: Sequence[float] = ()
+    ) -> None:
         self.folder = Path(folder).resolve()
-        if self.folder.exists() and not self.folder.is_dir():
-            raise ValueError(f"the store {folder} is a file; give the name of a folder")
+        parts = [self.folder / part for part in ("runs", "failed", "labels")]
+        for path in (self.folder, *parts):
+            if path.exists() and not path.is_dir():
+                raise ValueError(f"{path} is a file; give the store the name of another folder")
         self._index = self.folder / "store.json"
-        is_new = not self._index.exists()
-        self._identity = uuid.uuid4().hex if is_new else self._read_index()["identity"]
-        for part in ("runs", "failed", "labels"):
-            (self.folder / part).mkdir(parents=True, exist_ok=True)
-        if is_new:
-            self.save_model(None)
+        self._model = _name_of(json.dumps(list(hashes)).encode())
+        self._stamp = f"{self._model} {list(time_limits)}"
+        index = self._read_index() if self._index.exists() else None
+        self._identity = index["identity"] if index else uuid.uuid4().hex
+        for path in parts:
+            path.mkdir(parents=True, exist_ok=True)
+        self.model_changed = index is not None and index.get("hash", self._model) != self._model
+        if index is None:
+            self._save_index()
 
     def is_reachable(self) -> bool:
         """Whether this process, perhaps on another machine, sees the same folder."""
@@ -44,69 +72,112 @@ class RunStore:
             return self._read_index()["identity"] == self._identity
         return False
 
-    def load_model(self) -> dict[str, Any] | None:
-        return self._read_index().get("model")
+    def adopt_model(self) -> None:
+        """From now on the runs count as this model's."""
+        if self._read_index().get("hash") != self._model:
+            self._save_index()
 
-    def save_model(self, model: dict[str, Any] | None) -> None:
-        index = {"format": _FORMAT, "format_version": _VERSION, "identity": self._identity}
-        save_text(self._index, json.dumps({**index, "model": model}, indent=1))
+    def claim(self, point: Array) -> AbstractContextManager[None]:
+        """Waits while another process runs the model at `point`."""
+        return claim(self._path("runs", point).with_suffix(".lock"))
+
+    def has_output(self, point: Array) -> bool:
+        return self._path("runs", point).exists()
 
     def load(self, point: Array) -> Outcome | None:
-        """The stored run, or None if it has to be made: it is absent, damaged or worth a retry."""
+        """The stored output, whole, or None if it is absent or damaged."""
         with suppress(FileNotFoundError, KeyError, ValueError):
             run = load_tree(self._path("runs", point))
-            return Outcome(run["output"], self._load_labels(run.get("labels")))
-        with suppress(FileNotFoundError, KeyError, ValueError):
-            run = load_tree(self._path("failed", point))
-            if not run["retry"]:
-                return Outcome(message=run["message"])
+            if "layout" in run:
+                return Outcome(run["output"], _load_layout(self._labels_path(run["layout"])))
+            labels = _load_labels(self._labels_path(run["labels"])) if "labels" in run else None
+            return Outcome(run["output"], vector_layout(len(run["output"]), labels))
         return None
 
     def save(self, point: Array, outcome: Outcome) -> None:
-        failed = self._path("failed", point)
-        if outcome.output is None:
-            # One more try tells a busy machine from a point at which the model always hangs.
-            retry = outcome.passing and not failed.exists()
-            save_tree(failed, {"point": point, "message": outcome.message, "retry": retry})
-            account = f"x = {point.tolist()}\n{outcome.message}\n\n{outcome.details}"
-            failed.with_suffix(".txt").write_text(account, "utf-8", "backslashreplace")
-            return
-        labels = outcome.labels and self._save_labels(outcome.labels)
-        run = {"point": point, "output": outcome.output, "labels": labels}
-        save_tree(self._path("runs", point), run)
-        failed.unlink(missing_ok=True)
-        failed.with_suffix(".txt").unlink(missing_ok=True)
+        assert outcome.output is not None
+        name, text = _named_json(outcome.layout)
+        if not _holds(self._labels_path(name), text):
+            with atomic_write(self._labels_path(name)) as file:
+                file.write(text)
+        self._set_aside(point)
+        run = {"point": point, "output": outcome.output, "layout": name}
+        save_tree(self._path("runs", point), run | {"finite": np.isfinite(outcome.output).all()})
 
-    def has_outputs(self) -> bool:
-        return any((self.folder / "runs").glob("*.npz"))
+    def entries(self) -> Iterator[Entry]:
+        """The stored outputs, in the order of their files' names."""
+        for path in sorted((self.folder / "runs").glob(f"{_OWN_NAME}.npz")):
+            entry = None
+            with suppress(Exception), path.open("rb") as file:  # a damaged run counts as absent
+                run = np.load(file, allow_pickle=False)
+                entry = Entry(run["point"], str(run.get("layout", "")), bool(run.get("finite", 1)))
+            if entry is not None and path == self._path("runs", entry.point):
+                yield entry
 
     def points(self) -> list[Array]:
-        """Where the model has run with success."""
-        points = []
-        for path in sorted((self.folder / "runs").glob("*.npz")):
-            with suppress(Exception), path.open("rb") as file:  # a damaged run counts as absent
-                points.append(np.load(file, allow_pickle=False)["point"])
-        return points
+        return [entry.point for entry in self.entries()]
 
-    def forget_failures(self) -> None:
-        for path in (self.folder / "failed").glob("*.npz"):
-            path.unlink(missing_ok=True)
-            path.with_suffix(".txt").unlink(missing_ok=True)
+    def has_failed(self, point: Array) -> bool:
+        return self._path("failed", point).exists()
+
+    def load_failure(self, point: Array) -> Outcome | None:
+        """The failure at `point`, if it is confirmed and is this model's."""
+        with suppress(FileNotFoundError, KeyError, ValueError):
+            run = load_tree(self._path("failed", point))
+            if not run["retry"] and run["model"] == self._stamp:
+                return Outcome(message=run["message"], suspect=run["suspect"])
+        return None
+
+    def save_failure(self, point: Array, outcome: Outcome, confirmed: bool = False) -> None:
+        """Until it is `confirmed`, a failure may be an outage's, and its run is made again."""
+        path = self._path("failed", point)
+        run: Tree = {"point": point, "message": outcome.message, "suspect": outcome.suspect}
+        save_tree(path, run | {"retry": not confirmed, "model": self._stamp})
+        self.describe_failure(point, outcome)
+
+    def describe_failure(self, point: Array, outcome: Outcome) -> None:
+        account = f"x = {point.tolist()}\n{outcome.message}\n\n{outcome.details}"
+        path = self._path("failed", point).with_suffix(".txt")
+        if not _holds(path, text := account.encode(errors="backslashreplace")):
+            with atomic_write(path) as file:
+                file.write(text)
+
+    def forget_failure(self, point: Array, with_output: bool = False) -> None:
+        if with_output:
+            self._set_aside(point)
+        for suffix in (".npz", ".txt"):
+            self._path("failed", point).with_suffix(suffix).unlink(missing_ok=True)
+
+    def save_note(self, name: str, note: dict[str, Any]) -> None:
+        (self.folder / "notes").mkdir(exist_ok=True)
+        text = json.dumps({"name": name, "saved": time.time_ns(), "note": note})
+        save_text(self._note_path(name), text)
+
+    def load_note(self, name: str) -> dict[str, Any] | None:
+        return _read_note(self._note_path(name)).get("note")
+
+    def note_names(self) -> list[str]:
+        notes = filter(None, map(_read_note, (self.folder / "notes").glob(f"{_OWN_NAME}.json")))
+        return [note["name"] for note in sorted(notes, key=lambda note: -note["saved"])]
 
     def _path(self, part: str, point: Array) -> Path:
         return self.folder / part / f"{_name_of(point.astype('<f8').tobytes())}.npz"
 
-    def _save_labels(self, labels: Labels) -> str:
-        text = json.dumps(labels)
-        name = _name_of(text.encode())
-        if not (path := self.folder / "labels" / f"{name}.json").exists():
-            save_text(path, text)
-        return name
+    def _labels_path(self, name: str) -> Path:
+        return self.folder / "labels" / f"{name}.json"
 
-    def _load_labels(self, name: str | None) -> Labels | None:
-        if name is None:
-            return None
-        return tuple(json.loads((self.folder / "labels" / f"{name}.json").read_bytes()))
+    def _note_path(self, name: str) -> Path:
+        return self.folder / "notes" / f"{_name_of(name.encode())}.json"
+
+    def _set_aside(self, point: Array) -> None:
+        if (path := self._path("runs", point)).exists():
+            (self.folder / "replaced").mkdir(exist_ok=True)
+            with suppress(FileNotFoundError):  # another process was first
+                path.rename(self.folder / "replaced" / f"{path.stem}.{uuid.uuid4().hex[:8]}.npz")
+
+    def _save_index(self) -> None:
+        index = {"format": _FORMAT, "format_version": _VERSION, "identity": self._identity}
+        save_text(self._index, json.dumps({**index, "hash": self._model}, indent=1))
 
     def _read_index(self) -> dict[str, Any]:
         try:
@@ -118,13 +189,42 @@ class RunStore:
                 f"{self._index} is damaged, or is not obsproj's; choose another folder for the "
                 "store, or remove that one file, which keeps the runs"
             )
-        if index.get("format_version") != _VERSION:
+        if index.get("format_version") not in range(1, _VERSION + 1):
             raise ValueError(
                 f"the store {self.folder} has format version {index.get('format_version')}, and "
-                f"this obsproj reads version {_VERSION}; upgrade obsproj"
+                f"this obsproj reads up to version {_VERSION}; upgrade obsproj"
             )
         return {"identity": "", **index}
 
 
 def _name_of(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.exists() and path.read_bytes() == content
+
+
+def _named_json(layout: Layout) -> tuple[str, bytes]:
+    text = layout_to_json(layout).encode()
+    return _name_of(text), text
+
+
+# These files are named by their content, and a million labels take longer to read than a run.
+@lru_cache(maxsize=2)
+def _load_layout(path: Path) -> Layout:
+    return layout_from_json(path.read_text())
+
+
+@lru_cache(maxsize=2)
+def _load_labels(path: Path) -> tuple[str, ...]:
+    """As version 1 saved them."""
+    return tuple(json.loads(path.read_bytes()))
+
+
+def _read_note(path: Path) -> dict[str, Any]:
+    with suppress(FileNotFoundError, ValueError):
+        note = json.loads(path.read_bytes())
+        if isinstance(note, dict) and note.keys() == {"name", "saved", "note"}:
+            return note
+    return {}

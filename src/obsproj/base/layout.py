@@ -1,0 +1,102 @@
+"""Numbers, vectors, tables and dicts of those as one flat vector, and how it was laid out."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from obsproj.base.checks import EmptyArray, as_real
+from obsproj.base.label_text import Labels, Numbering
+from obsproj.base.labels import as_labelled
+from obsproj.base.types import Array
+
+
+@dataclass(frozen=True)
+class Part:
+    """One array of a flat vector, in C order. `key` is None unless it came from a dict."""
+
+    key: str | None
+    shape: tuple[int, ...]
+    labels: tuple[Labels | None, ...]
+    dims: tuple[str, ...] | None
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+Layout = tuple[Part, ...]
+
+
+def flatten(value: Any, name: str) -> tuple[Array, Layout]:
+    """`value` as a new flat vector, and its layout. NaN is kept.
+
+    The parts of a dict or an xarray Dataset are sorted by key. A number, a single row and a single
+    column count as vectors.
+    """
+    if not isinstance(value, Mapping):
+        array, part = _as_part(None, value, name)
+        return array.flatten(), (part,)
+    by_key = {str(key): item for key, item in value.items()}
+    if not by_key:
+        raise EmptyArray(f"{name} is an empty dict; pass at least one value")
+    if len(by_key) < len(value):
+        raise ValueError(f"{name} has keys that read the same ({list(value)}); rename one")
+    arrays, parts = zip(
+        *(_as_part(key, by_key[key], f"{name}[{key!r}]") for key in sorted(by_key)), strict=True
+    )
+    return np.concatenate(arrays, axis=None), parts
+
+
+def vector_layout(size: int, labels: Labels | None = None) -> Layout:
+    return (Part(None, (size,), (labels,), None),)
+
+
+def is_vector(layout: Layout) -> bool:
+    """Whether it is neither a dict nor a table."""
+    return layout[0].key is None and len(layout[0].shape) == 1
+
+
+def split(flat: Array, layout: Layout) -> list[Array]:
+    """A flat view of each part, along the last axis."""
+    return np.split(flat, np.cumsum([part.size for part in layout[:-1]], dtype=int), axis=-1)
+
+
+def layout_to_json(layout: Layout) -> str:
+    def axes(part: Part) -> list[Any]:
+        return ["numbering" if isinstance(axis, Numbering) else axis for axis in part.labels]
+
+    return json.dumps([{**vars(part), "labels": axes(part)} for part in layout])
+
+
+def layout_from_json(text: str) -> Layout:
+    def axis(labels: Any, length: int) -> Labels | None:
+        if labels == "numbering":
+            return Numbering(map(str, range(length)))
+        return None if labels is None else tuple(labels)
+
+    return tuple(
+        Part(
+            part["key"],
+            tuple(part["shape"]),
+            tuple(map(axis, part["labels"], part["shape"])),
+            None if part["dims"] is None else tuple(part["dims"]),
+        )
+        for part in json.loads(text)
+    )
+
+
+def _as_part(key: str | None, value: Any, name: str) -> tuple[Array, Part]:
+    labelled = as_labelled(value)
+    array = as_real(labelled, name, None)
+    if array.ndim == 0:
+        return array, Part(key, (1,), (None,), None)
+    labels, dims = labelled.labels or (None,) * array.ndim, labelled.dims
+    long_axes = [axis for axis, length in enumerate(array.shape) if length > 1]
+    if len(long_axes) > 1:
+        return array, Part(key, array.shape, labels, dims)
+    axis = long_axes[0] if long_axes else 0
+    return array, Part(key, (array.size,), (labels[axis],), (dims[axis],) if dims else None)

@@ -1,0 +1,36 @@
+"""Telling a mistake in a model's code from a solver that gives up at some parameters."""
+
+import re
+import subprocess
+import traceback
+from pathlib import Path
+
+from obsproj.models.origins import is_users_file
+
+# A typing mistake raises these, but so does code that goes on with the result of a solver that
+# stopped early: an array that is too short, a dict without its key, or None.
+MAYBE_MISTAKES = (LookupError, TypeError, AttributeError)
+
+# What Python and NumPy say of values that depend on the parameters, such as (-1) ** 0.5.
+_OF_A_VALUE = re.compile(r"NoneType|complex|0-d|length-1|size-1|unsized")
+_OF_A_CALL = re.compile(r"(positional|keyword|keyword-only|values for) argument")
+# A shell's exit statuses for a program that is not executable, and that is not there.
+_CANNOT_START = (126, 127)
+
+
+def is_mistake(error: BaseException) -> bool:
+    """Whether no value of the parameters can excuse the error."""
+    if isinstance(error, NameError | ImportError | SyntaxError):
+        return True
+    if isinstance(error, subprocess.CalledProcessError):
+        return error.returncode in _CANNOT_START
+    raised_in = traceback.extract_tb(error.__traceback__)[-1].filename
+    if isinstance(error, FileNotFoundError | PermissionError):
+        return Path(raised_in).name == "subprocess.py"
+    if not isinstance(error, TypeError | AttributeError) or _OF_A_VALUE.search(str(error)):
+        return False
+    if isinstance(error, AttributeError):
+        # NaN or an empty list in place of a solver's result is its way to give up.
+        return not isinstance(error.obj, float | list)
+    # SciPy raises TypeError for too few points, so only the user's own line counts.
+    return is_users_file(raised_in) or bool(_OF_A_CALL.search(str(error)))

@@ -1,0 +1,119 @@
+"""Checking earlier runs against the model as it is now."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from obsproj.base.types import Array
+from obsproj.models.agreement import allowed_by_rounding, allowed_change, excess, is_within_scatter
+from obsproj.models.attempt import Outcome
+from obsproj.models.earlier import EarlierRuns
+from obsproj.models.expected import Expected
+from obsproj.models.outage import Outage
+from obsproj.models.store import RunStore, StaleStore
+
+# How many known runs show the digits with which they were saved, and the model's slope.
+_KNOWN_SAMPLE = 30
+
+
+@dataclass(frozen=True)
+class Verifier:
+    """`repeat` runs the model at each row, and saves nothing."""
+
+    repeat: Callable[[Array], list[Outcome]]
+    earlier: EarlierRuns
+    expected: Expected
+    store: RunStore | None
+
+    def verify(self, points: Array) -> bool:
+        """True if the runs agree, and False if the model is too random to tell. Or it raises."""
+        before = self._earlier_outputs(points)
+        allowed = self._allowed(points, before)
+        now = self._fresh_outputs(points)
+        excesses = excess(before, now, allowed)
+        if not (differs := excesses.max(axis=1) > 1).any():
+            return True
+        again = self._fresh_outputs(points[differs])
+        if is_within_scatter(before[differs], now[differs], again, allowed[differs]):
+            return False
+        row, column = np.unravel_index(excesses.argmax(), excesses.shape)
+        self.refuse(
+            points[row],
+            f"output {column} is now {now[row, column]:.13g}, and was {before[row, column]:.13g}",
+        )
+
+    def _earlier_outputs(self, points: Array) -> Array:
+        runs = map(self.earlier.find, points)
+        outputs = [run.output for run in runs if run and run.output is not None]
+        if len(outputs) < len(points):
+            raise ValueError("only successful runs that are stored or known can be verified")
+        return np.array(outputs)
+
+    def _allowed(self, points: Array, outputs: Array) -> Array:
+        assert self.expected.layout is not None
+        allowed = allowed_change(outputs, self.expected.layout)
+        if rows := [row for row, point in enumerate(points) if self.earlier.is_known(point)]:
+            known = self.earlier.known_points()
+            sample = np.array(known[:: max(1, len(known) // _KNOWN_SAMPLE)])
+            others = self._earlier_outputs(sample)
+            for row in rows:
+                allowed[row] += allowed_by_rounding(points[row], outputs[row], sample, others)
+        return allowed
+
+    def _fresh_outputs(self, points: Array) -> Array:
+        runs = self._judged_repeats(points)
+        failed = [row for row, run in enumerate(runs) if run.output is None]
+        if 0 < len(failed) < len(points):  # it is no outage, so the failure may be chance
+            for row, run in zip(failed, self._judged_repeats(points[failed]), strict=True):
+                runs[row] = run
+        for point, run in zip(points, runs, strict=True):
+            if run.output is None:
+                self.report_failure(point, run)
+        return np.array([run.output for run in runs])
+
+    def _judged_repeats(self, points: Array) -> list[Outcome]:
+        runs = []
+        for point, run in zip(points, self.repeat(points), strict=True):
+            try:
+                runs.append(self.expected.judge(run, point))
+            except ValueError as error:
+                self.refuse(point, f"its output has another form ({error})")
+        return runs
+
+    def report_failure(self, point: Array, run: Outcome) -> NoReturn:
+        is_stored = self.store is not None and self.store.has_output(point)
+        if is_stored and self.store and self.store.model_changed and not run.passing:
+            self.refuse(point, f"the model now fails ({run.message})")
+        source = f"the store {self.store.folder}" if is_stored and self.store else "known"
+        raise Outage(
+            f"the model now fails at x = {point} ({run.message}), where {source} has a run that "
+            "succeeded. If that is an outage, as of a licence or a disk, mend it and start again; "
+            "nothing is lost. If the model has changed, those runs cannot be used"
+        ) from run.error
+
+    def refuse(self, point: Array, change: str) -> NoReturn:
+        if self.store is None or self.earlier.is_known(point):
+            raise ValueError(
+                f"the runs in known are not this model's: at x = {point}, {change}. Check the "
+                "order of their parameters and outputs, save more digits, or leave known out"
+            )
+        raise StaleStore(
+            f"the model has changed since the runs in {self.store.folder} were made: at x = "
+            f"{point}, {change}. The store is untouched; restore the model, or use another folder"
+        )
+
+
+def spread_out(points: Array, count: int) -> Array:
+    """The most central of `points`, and then each time the one farthest from those chosen."""
+    spread = points.std(axis=0)
+    scaled = (points - points.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    chosen = [np.linalg.norm(scaled, axis=1).argmin()]
+    distances = np.full(len(points), np.inf)
+    while len(chosen) < count:
+        distances = np.minimum(distances, np.linalg.norm(scaled - scaled[chosen[-1]], axis=1))
+        if not distances.any():
+            break
+        chosen.append(distances.argmax())
+    return points[chosen]
