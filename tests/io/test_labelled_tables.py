@@ -17,7 +17,7 @@ from obsproj.io import text
 from obsproj.io.covariance import labelled_covariance
 from obsproj.io.delimited.body import Body
 from obsproj.io.formats import read_table
-from obsproj.io.shapes import labelled_matrix, labelled_measurements, labelled_vector
+from obsproj.io.shapes import labelled_matrix, labelled_measurements
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -238,13 +238,6 @@ def test_measurements_follow_the_labels_of_the_model(saved, content, expected):
         assert_array_equal(labelled_measurements(table, 3, ("a", "b", "c")).values, expected)
 
 
-def test_vector_must_have_every_label(saved):
-    table = read_table(saved("name,std\nb,2\na,1\n"))
-    assert_array_equal(labelled_vector(table, 2, ("a", "b")).values, [1, 2])
-    with pytest.raises(ValueError, match="only the model has 'c'"):
-        labelled_vector(table, 3, ("a", "b", "c"))
-
-
 @pytest.mark.parametrize(
     ("content", "labels"),
     [
@@ -260,8 +253,9 @@ def test_vector_must_have_every_label(saved):
     ],
 )
 def test_covariance_is_aligned_on_both_axes(saved, content, labels):
-    found = labelled_covariance(read_table(saved(content), expect="covariance"), 3, tuple(labels))
-    assert_array_equal(found.values, [[4, 1, 0.5], [1, 3, -1], [0.5, -1, 2]])
+    found = labelled_covariance(read_table(saved(content), expect="covariance"), 3)
+    order = [found.labels[0].index(label) for label in labels]
+    assert_array_equal(found.values[np.ix_(order, order)], [[4, 1, 0.5], [1, 3, -1], [0.5, -1, 2]])
 
 
 def test_library_matches_files_by_their_labels(saved):

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import json
 import os
+import subprocess
 import sys
 import threading
 from math import nan
@@ -288,6 +289,68 @@ def test_parquet_nulls_types_and_ranges(tmp_path):
     assert_array_equal(read_array(path, index=False)[:, 0], [3, 9])
     FRAME.set_axis(pd.RangeIndex(30, 0, -10)).to_parquet(path)
     assert read_array(path, labels=True).labels == (("30", "20", "10"), ("p", "q"))
+
+
+@pytest.mark.parametrize("kind", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"])
+def test_fits_integers_of_every_width(tmp_path, kind):
+    values = np.array([np.iinfo(kind).min, 1, 2, 3, np.iinfo(kind).max], kind)
+    image = fits.PrimaryHDU(values)
+    image.writeto(path := tmp_path / "a.fits")
+    assert_array_equal(read_array(path), values.astype(float))
+    image.header["BLANK"] = 2 - int(image.header.get("BZERO", 0))
+    image.writeto(path, overwrite=True)
+    assert_array_equal(read_array(path), np.where(values == 2, nan, values))
+    if kind != "i1":  # which Astropy writes to a table as true and false
+        astropy_table.Table({"counts": values}).write(path, overwrite=True)
+        assert_array_equal(read_array(path), values.astype(float))
+
+
+def test_hdf5_links(tmp_path):
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file["far"] = [9.0]
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["detector/counts"] = [1.0, 2, 3]
+        file["plot/hard"], file["plot/soft"] = (
+            file["detector/counts"],
+            h5py.SoftLink("/detector/counts"),
+        )
+        file["plot/relative"], file["group"] = h5py.SoftLink("soft"), h5py.SoftLink("/detector")
+        file["lost"], file["circle"] = h5py.SoftLink("/absent"), h5py.SoftLink("/circle")
+        file["outside"] = h5py.ExternalLink("other.h5", "/far")
+    for variable in (None, "plot/hard", "/plot/soft", "plot/relative", "group/counts"):
+        assert read_array(path, variable=variable).tolist() == [1, 2, 3]
+    for variable in ("lost", "circle", "group", "plot/soft/below"):
+        with pytest.raises(ValueError, match="one of detector/counts"):
+            read_array(path, variable=variable)
+    with pytest.raises(ValueError, match=r"/far in .*other\.h5"):
+        read_array(path, variable="outside")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        *(pd.period_range("2020-01", periods=3, freq=step) for step in "MQDYW"),
+        pd.interval_range(0, 3),
+        pd.CategoricalIndex(["b", "c", "a"]),
+        pd.MultiIndex.from_product([["Oslo"], pd.period_range("2020-01", periods=3, freq="M")]),
+    ],
+    ids=lambda index: str(index.dtype),
+)
+@pytest.mark.parametrize("as_column", [False, True])
+def test_parquet_labels_are_those_of_the_csv(tmp_path, index, as_column):
+    frame = FRAME.set_axis(index.set_names(["place", "when"][-index.nlevels :]))
+    (frame.reset_index() if as_column else frame).to_parquet(tmp_path / "a.parquet")
+    frame.to_csv(tmp_path / "a.csv")
+    names = list(frame.index.names)
+    found = read_array(tmp_path / "a.parquet", labels=True)
+    assert found.labels == read_array(tmp_path / "a.csv", labels=True, index=names).labels
+    assert_array_equal(found.values, FRAME)
+
+
+def test_parquet_periods_need_no_earlier_import_of_pandas(tmp_path):
+    FRAME.set_axis(pd.period_range("2020-01", periods=3, freq="M")).to_parquet(tmp_path / "a")
+    code = "import obsproj; print(obsproj.read_array('a', labels=True).labels)"
+    assert b"'2020-02'" in subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)
 
 
 def save_sheets(path, **sheets):

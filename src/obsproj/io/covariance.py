@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.base.labels import Labelled, Labels, match
+from obsproj.base.labels import Labelled, match
 from obsproj.io.formats import dense
 from obsproj.io.limits import require_room
-from obsproj.io.shapes import as_vector, labelled_vector, transposed_design_hint
+from obsproj.io.shapes import as_vector, transposed_design_hint, vector_dims, vector_labels
 from obsproj.io.table import Table
 
 
-def labelled_covariance(table: Table, size: int | None, labels: Labels | None = None) -> Labelled:
-    """`as_covariance_array`, with the same labels on both axes, in the order of any `labels`."""
+def labelled_covariance(table: Table, size: int | None) -> Labelled:
+    """`as_covariance_array`, with the same labels on both axes."""
     shape = table.values.shape
     if table.is_vector and _stated_size(dense(table), size) is None:
-        return labelled_vector(table, size, labels)
+        variances, own = as_vector(table, size), vector_labels(table)
+        if variances.ndim:
+            return Labelled(variances, (own,), vector_dims(table))
+        return Labelled(variances[None], (own,)) if own and size == 1 else Labelled(variances, ())
     if table.is_vector or len(shape) != 2 or shape[0] != shape[1]:
         return Labelled(as_covariance_array(table, size), (None, None))
 
@@ -28,11 +31,7 @@ def labelled_covariance(table: Table, size: int | None, labels: Labels | None = 
         table = replace(table, values=table.values[:, places], columns=where)
     # pandas numbers an axis that was given no labels, so names on the other one count for more.
     own = columns if columns and all(map(str.isdecimal, rows or ())) and places is None else rows
-    places = match(own, labels, table.source, "the model")
-    matrix = as_covariance_array(table, size)
-    if places is None:
-        return Labelled(matrix, (own, own))
-    return Labelled(matrix[places][:, places], (labels, labels))
+    return Labelled(as_covariance_array(table, size), (own, own))
 
 
 def as_covariance_array(table: Table, size: int | None) -> Any:

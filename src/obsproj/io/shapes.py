@@ -26,18 +26,6 @@ def labelled_matrix(table: Table) -> Labelled:
     return Labelled(table.values.reshape(-1, 1), (vector_labels(table), None))
 
 
-def labelled_vector(table: Table, size: int | None, labels: Labels | None = None) -> Labelled:
-    """`size` finite values, from a row or a column. One value stands for all, as a 0-d array."""
-    own = vector_labels(table, labels) if table.is_vector else None
-    places = match(own, labels, table.source, "the model")
-    values = as_vector(table, size)
-    if values.ndim == 0:
-        return Labelled(values, ()) if own is None or size != 1 else Labelled(values[None], (own,))
-    if places is None:
-        return Labelled(values, (own,), vector_dims(table))
-    return Labelled(values[places], (labels,), vector_dims(table))
-
-
 def labelled_measurements(table: Table, size: int | None, labels: Labels | None = None) -> Labelled:
     """One measurement per row, with NaN for each of the model's `labels` that the table lacks."""
     table = dense(table)

@@ -24,7 +24,7 @@ def read_fits(path: Path, source: str, options: Options) -> Table:
     with damage_reported(source), warnings.catch_warnings():
         # Astropy warns of a short file and of odd cards. It raises if the values are affected.
         warnings.simplefilter("ignore")
-        # Astropy leaves BLANK in unsigned images, so they are scaled here.
+        # Astropy leaves BLANK in unsigned images, and scales 16 bits in single precision.
         with path.open("rb") as file, fits.open(file, do_not_scale_image_data=True) as extensions:
             extension = _extension(extensions, options.variable, source)
             if extension.is_image:
@@ -56,10 +56,11 @@ def _extension(extensions: Any, wanted: str | None, source: str) -> Any:
 def _image(extension: Any, source: str) -> Any:
     header = extension.header
     require_room_to_decode(extension.shape, source)
-    attributes = {"scale_factor": header.get("BSCALE", 1), "add_offset": header.get("BZERO", 0)}
-    if header["BITPIX"] > 0:
-        attributes["_FillValue"] = header.get("BLANK", [])
-    return decoded(np.array(extension.data), attributes)
+    raw, scale, zero = np.array(extension.data), header.get("BSCALE", 1), header.get("BZERO", 0)
+    blank = header.get("BLANK", []) if header["BITPIX"] > 0 else []
+    if (header["BITPIX"], scale, zero) == (64, 1, 2**63):  # unsigned; a float would lose the digits
+        return np.where(np.isin(raw, blank), np.nan, raw.astype(np.uint64) + np.uint64(2**63))
+    return decoded(raw, {"scale_factor": scale, "add_offset": zero, "_FillValue": blank})
 
 
 def _columns(extension: Any, source: str) -> list[tuple[str, Any]]:

@@ -31,7 +31,9 @@ def read_hdf5(path: Path, source: str, options: Options) -> Table:
             datasets.update({name: item} if is_numeric else {})
 
     with damage_reported(source), h5py.File(path, "r") as file:
-        file.visititems(collect)
+        file.visititems(collect)  # once each, and by no soft link
+        if wanted := (options.variable or "").lstrip("/"):
+            collect(wanted, _linked(file, wanted, source))
         likely = [name for name, item in datasets.items() if not item.is_scale]
         dataset = datasets[choose(datasets, options.variable, source, likely)]
         values = decoded(read_dataset(dataset, source), _attributes(dataset))
@@ -40,6 +42,20 @@ def read_hdf5(path: Path, source: str, options: Options) -> Table:
     if values.ndim != len(labels):  # each cell holds an array
         return array_table(values, source, options)
     return array_table(values, source, options, labels, names if names and all(names) else None)
+
+
+def _linked(file: Any, name: str, source: str) -> Any:
+    """What `name` leads to through any links, or None."""
+    try:
+        item = file.get(name)
+    except RuntimeError:  # links that lead in a circle
+        return None
+    if item is not None and item.file != file:
+        raise ValueError(
+            f"{source} only links to {name}, which is {item.name} in {item.file.filename}; "
+            "read it from that file"
+        )
+    return item
 
 
 def read_dataset(dataset: Any, source: str) -> Any:

@@ -1,5 +1,6 @@
 """Parquet tables, through Arrow. The index of a pandas frame is the labels."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,15 @@ def read_parquet(path: Path, source: str, options: Options) -> Table:
         stored = [name for name in index if isinstance(name, str)]
         _require_room(file.metadata, len(stored), source)
         table = file.read(use_threads=False)
-        columns = [(name, _values(table[place])) for place, name in enumerate(table.column_names)]
+        columns = [
+            (
+                field.name,
+                _from_pandas(table, field.name, source)
+                if _is_pandas_type(field)
+                else _values(column),
+            )
+            for field, column in zip(table.schema, table.columns, strict=True)
+        ]
         declared = [table.column_names.index(name) for name in stored]
         # pandas stores evenly spaced labels as a range, and its own 0, 1, 2, … too.
         for spaced in (entry for entry in index if isinstance(entry, dict)):
@@ -40,6 +49,27 @@ def _require_room(metadata: Any, label_columns: int, source: str) -> None:
     chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
     values = sum(max(chunk.num_values, chunk.total_uncompressed_size // 8) for chunk in chunks)
     require_memory((values,), source, bytes_each=24)
+
+
+def _is_pandas_type(field: Any) -> bool:
+    """Periods and intervals, of which Arrow knows only the numbers that stand for them."""
+    stored = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
+    return getattr(field.type, "extension_name", stored).startswith("pandas.")
+
+
+def _from_pandas(table: Any, name: str, source: str) -> Any:
+    """The column as the text that pandas would write to a CSV file."""
+    from pyarrow.parquet import write_table
+
+    try:
+        import pandas
+    except ImportError:
+        raise ValueError(
+            f'{source}, column {name}: it needs pandas; pip install "obsproj[formats]"'
+        ) from None
+    # Without the file's metadata, an index is a column like any other.
+    write_table(table.select([name]).replace_schema_metadata(), alone := io.BytesIO())
+    return np.array(pandas.read_parquet(alone)[name].astype(str).tolist(), dtype=str)
 
 
 def _values(column: Any) -> Any:
