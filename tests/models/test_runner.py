@@ -52,14 +52,14 @@ def test_results_do_not_depend_on_the_executor(start, tmp_path):
         for number, executor in enumerate(executors):
             with Runner(patchy, executor=executor, store=tmp_path / str(number)) as runner:
                 assert_array_equal(runner.run(POINTS), EXPECTED)
-            assert runner.calls == 24
+            assert runner.calls in (24, 25)  # a last failure is confirmed by a good run
     assert_array_equal([failure.point for failure in runner.failures], POINTS[FAILS])
     raised = next(failure for failure in runner.failures if failure.point[0] > 1)
     assert "simulators.py, line 19: StubbornError: diverged at step 7" in raised.message
     assert "diverged" in str(raised.error)
     with Runner(patchy, store=tmp_path / "0", structured=True) as again:
         assert_array_equal(again.run(POINTS), EXPECTED)
-    assert again.calls < FAILS.sum()  # only failures that no success followed
+    assert again.calls == 0
 
 
 def test_model_that_cannot_be_sent_and_broken_pool_are_no_failed_runs(tmp_path):
@@ -154,3 +154,26 @@ def test_run_forward_stops_at_the_first_failure():
         run_forward(patchy, np.array([[-2.0, 0]]))
     with pytest.raises(ZeroDivisionError):
         run_forward(lambda x: 1 / 0, POINTS)
+
+
+def test_dicts_and_tables_are_aligned_by_key_label_and_dimension(tmp_path):
+    xarray = pytest.importorskip("xarray")
+
+    def model(x):
+        values = x[0] * np.arange(6).reshape(2, 3)
+        table = xarray.DataArray(values, {"site": ["n", "s"], "day": [3, 5, 8]})
+        if x[0] == 2:
+            return {"total": x[0], "level": table.T[::-1, ::-1]}
+        return {"level": table[:, : 2 if x[0] == 3 else 3], "total": x[0]}
+
+    expected = np.outer([1, 2, np.nan, 4], [0, 1, 2, 3, 4, 5, 1])
+    for calls in (4, 0):
+        runner = Runner(model, store=tmp_path, structured=True)
+        assert_array_equal(runner.run([[1], [2], [3], [4]]), expected)
+        assert runner.calls == calls
+        assert runner.layout[0].labels == (("n", "s"), ("3", "5", "8"))
+    assert "'level' is short" in runner.failures[0].message
+    with pytest.raises(ValueError, match="is a dict"):
+        Runner(model).run([[1]])
+    with pytest.raises(ValueError, match=r"keys \['b'\].*keys \['a'\]"):
+        Runner(lambda x: {"ab"[int(x[0])]: x}, structured=True).run([[0], [1]])

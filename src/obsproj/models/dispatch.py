@@ -65,7 +65,7 @@ class Job:
         if outcome.output is None:
             self.store.save_failure(self.point, outcome)
         elif self.size is None or len(outcome.output) <= self.size:
-            self.store.save(self.point, outcome)
+            self.store.save_or_rescue(self.point, outcome)
 
     def _run(self) -> Report:
         started = time.time()

@@ -12,8 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from obsproj.models.origins import is_users_file
-
+_PACKAGE = Path(__file__).parents[1]
 # A larger file is known by its size and its time of change, and is not read.
 _LARGEST_HASHED = 2**28
 # A mock object has every attribute, and so wraps another for ever.
@@ -24,15 +23,15 @@ def model_hashes(forward: Any) -> list[str]:
     """They are of content alone, so a folder can be moved."""
     hashes = set()
     for layer in _layers(forward):
-        if (source := _source_file(layer)) and is_users_file(source):
+        if (source := _source_file(layer)) and not Path(source).is_relative_to(_PACKAGE):
             hashes.add(_source_hash(source))
         hashes.update(map(_file_hash, _listed_files(layer)))
     return sorted(hashes)
 
 
 def time_limits(forward: Any) -> list[float]:
-    """A longer `timeout` changes no output, but may cure a failure."""
-    limits = (getattr(layer, "timeout", None) for layer in _layers(forward))
+    """Those of a `Command`. A longer one changes no output, but may cure a failure."""
+    limits = (getattr(layer, "_timeout", None) for layer in _layers(forward))
     return [float(limit) for limit in limits if isinstance(limit, int | float)]
 
 

@@ -12,10 +12,17 @@ from obsproj.models.origins import is_users_file
 MAYBE_MISTAKES = (LookupError, TypeError, AttributeError)
 
 # What Python and NumPy say of values that depend on the parameters, such as (-1) ** 0.5.
-_OF_A_VALUE = re.compile(r"NoneType|complex|0-d|length-1|size-1|unsized")
+_OF_A_VALUE = re.compile(
+    r"NoneType|complex|0-d|length-1|size-1|unsized|'float' object is not [si]|non-iterable float"
+)
 _OF_A_CALL = re.compile(r"(positional|keyword|keyword-only|values for) argument")
 # A shell's exit statuses for a program that is not executable, and that is not there.
 _CANNOT_START = (126, 127)
+
+
+def is_of_a_solver(message: str) -> bool:
+    """Whether an error is what follows from a result that is None or empty."""
+    return bool(re.search(r"NoneType|with size 0|index out of range", message))
 
 
 def is_mistake(error: BaseException) -> bool:

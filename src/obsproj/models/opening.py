@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 
+from obsproj.models.attempt import ModelMisuse, Outcome
 from obsproj.models.dispatch import Report
 from obsproj.models.expected import Expected
+from obsproj.models.mistakes import is_of_a_solver
 
 # A solver that gives up stops at different places, so this many outputs of one length are the
 # model's true size.
 _SAME_LENGTH = 5
+# So many runs that all end in one error, of a kind that a typing mistake raises, are that mistake.
+_SAME_ERROR = 8
 
 
 class Opening:
@@ -16,6 +20,7 @@ class Opening:
     def __init__(self, expected: Expected) -> None:
         self._expected = expected
         self._lengths: list[int] = []
+        self._messages: list[str] = []
         self.next_batch()
 
     def next_batch(self) -> None:
@@ -26,19 +31,17 @@ class Opening:
         """The outputs whose turn to be judged has come, now that run `index` has ended."""
         if self._expected.layout is not None:
             return
-        self._waiting[index] = report if report and report.outcome.output is not None else None
+        self._waiting[index] = report
         while self._turn in self._waiting and self._expected.layout is None:
             if waited := self._waiting.pop(self._turn):
-                assert waited.outcome.output is not None
-                self._lengths.append(len(waited.outcome.output))
-                yield self._turn, waited
-                if len(self._lengths) == _SAME_LENGTH:
-                    self.raise_if_all_short()
+                if waited.outcome.output is not None:
+                    yield self._turn, waited
+                self._note(waited.outcome)
             self._turn += 1
-        while self._waiting and self._expected.layout is not None:
-            turn = min(self._waiting)
-            if waited := self._waiting.pop(turn):
-                yield turn, waited
+        if self._expected.layout is not None:
+            for turn in sorted(self._waiting):
+                if (waited := self._waiting.pop(turn)) and waited.outcome.output is not None:
+                    yield turn, waited
 
     def raise_if_all_short(self) -> None:
         if self._expected.layout is None and len(set(self._lengths)) == 1:
@@ -46,3 +49,16 @@ class Opening:
                 f"the model gives {self._lengths[0]} values for {self._expected.least_size} "
                 "observations; it must give one value per observation"
             )
+
+    def _note(self, outcome: Outcome) -> None:
+        self._messages.append(outcome.message)
+        if outcome.output is not None:
+            self._lengths.append(len(outcome.output))
+            if len(self._lengths) == _SAME_LENGTH:
+                self.raise_if_all_short()
+        is_constant = len(self._messages) == _SAME_ERROR and len(set(self._messages)) == 1
+        if is_constant and outcome.suspect and not is_of_a_solver(outcome.message):
+            raise ModelMisuse(
+                f"the first {_SAME_ERROR} runs of the model all failed in one way "
+                f"({outcome.message}); correct the model"
+            ) from outcome.error

@@ -1,5 +1,6 @@
 """Telling failures that belong to their points from an outage, in which every run fails."""
 
+import math
 from typing import NamedTuple
 
 from obsproj.base.types import Array
@@ -29,21 +30,22 @@ class Streak:
         self.good_point: Array | None = None
         self._store = store
         self._failures: list[_Doubtful] = []
-        self._has_succeeded = False
+
+    def __len__(self) -> int:
+        return len(self._failures)
 
     def add_failure(self, point: Array, outcome: Outcome, ended: float, is_second: bool) -> None:
         self._failures.append(_Doubtful(point.copy(), outcome, ended, is_second))
-        if (
-            self.good_point is None
-        ):  # a longer streak may be an outage that was there from the start
-            del self._failures[:-STREAK]
 
-    def add_success(self, point: Array, started: float) -> None:
-        self.good_point, self._has_succeeded = point.copy(), True
+    def add_success(self, point: Array, started: float = math.inf) -> None:
+        if self.good_point is None and len(self._failures) >= STREAK:
+            self._failures = []  # it may have been an outage that was there from the start
+        self.good_point = point.copy()
         for failure in self._failures:
             # One more try tells a busy machine from a point at which the model always hangs.
-            if failure.ended <= started and (failure.is_second or not failure.outcome.passing):
-                self._confirm(failure)
+            stands = failure.is_second or not failure.outcome.passing
+            if self._store is not None and stands and failure.ended <= started:
+                self._store.save_failure(failure.point, failure.outcome, confirmed=True)
         self._failures = [failure for failure in self._failures if failure.ended > started]
 
     def is_long(self, under_way: int) -> bool:
@@ -60,21 +62,10 @@ class Streak:
         if self._store is not None:
             kept = f"Finished runs are kept in {self._store.folder}, and these failures are not"
             for failure in self._failures:
-                self._store.forget_failure(failure.point, with_output=True)
+                self._store.forget_failure(failure.point, with_output=failure.outcome.error is None)
         self._failures = []
         return Outage(
-            f"{count} runs failed in a row, and the model now also fails at x = {self.good_point}, "
-            f"where it succeeded before ({repeat.message}). That looks like an outage, as of a "
-            f"licence or a disk; mend it and start again. {kept}"
+            f"{count} run{'s' * (count > 1)} failed in a row, and the model now also fails at "
+            f"x = {self.good_point}, where it succeeded before ({repeat.message}). That looks like "
+            f"an outage, as of a licence or a disk; mend it and start again. {kept}"
         )
-
-    def close(self) -> None:
-        """No success follows the last failures. They stand if an earlier process met them too."""
-        for failure in self._failures:
-            if failure.is_second and self._has_succeeded:
-                self._confirm(failure)
-        self._failures = []
-
-    def _confirm(self, failure: _Doubtful) -> None:
-        if self._store is not None:
-            self._store.save_failure(failure.point, failure.outcome, confirmed=True)

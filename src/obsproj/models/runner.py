@@ -107,18 +107,17 @@ class Runner:
         self._progress: Any = None
         self._successes = self._under_way = 0
         self._is_probing = self._has_begun = False
+        self._listed: Array | None = None
         self._retried: set[int] = set()
         self._warned: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, error_type: object, *_: object) -> None:
+    def __exit__(self, *_: object) -> None:
         if self._progress is not None:
             self._progress.close()
             self._progress = None
-        if error_type is None:
-            self._streak.close()
 
     @property
     def layout(self) -> Layout | None:
@@ -169,11 +168,12 @@ class Runner:
                 self.calls += not report.shared
                 self._under_way -= 1
                 if index == _PROBE:
-                    self._end_probe(job.point, report)
+                    self._end_probe(job.point, report.outcome, report.started)
                     continue
                 if not report.saved:
                     job.save(report.outcome)
                 self._arrive(batch, index, report)
+        self._confirm_last_failures()
         self.failures += [batch.failures[index] for index in sorted(batch.failures)]
         self._warn_of_suspects()
         return batch.finish(self.size)
@@ -186,7 +186,8 @@ class Runner:
                 f"the stored and known runs have {sorted(sizes)} parameters, so they are not all "
                 "one model's; use another folder for the store, or correct known"
             )
-        return np.array(points) if points else np.empty((0, 0))
+        self._listed = np.array(points) if points else np.empty((0, 0))
+        return self._listed.copy()
 
     def is_stored(self, point: Any) -> bool:
         """Whether `run` would make no call for it."""
@@ -207,6 +208,7 @@ class Runner:
             judged = self._expected.judge(fresh, point)
             if self.layout is None:
                 self._verifier.report_failure(point, judged)
+        self._listed = None
         for point, run in runs:
             self._earlier.add_known(point, run)
         if any(sizes) and not self._earlier.known_points():
@@ -242,6 +244,7 @@ class Runner:
             )
         elif self._store is not None and not all(map(self._earlier.is_known, points)):
             self._store.adopt_model()
+        self._streak.add_success(points[0])
 
     def load_note(self, name: str) -> dict[str, Any] | None:
         return None if self._store is None else self._store.load_note(name)
@@ -278,7 +281,7 @@ class Runner:
             raise ValueError(f"{which} of the model failed ({account}); {advice}") from first.error
 
     def _begin(self, points: Array) -> None:
-        stored = self.stored_points()
+        stored = self.stored_points() if self._listed is None else self._listed
         if len(stored) and stored.shape[1] != points.shape[1]:
             self._verifier.refuse(
                 stored[0], f"it had {stored.shape[1]} parameters, and now has {points.shape[1]}"
@@ -336,7 +339,7 @@ class Runner:
         judged = self._expected.judge(report.outcome, point)
         if judged.output is not None:
             self._streak.add_success(point, report.started)
-            if self._store is not None and index in self._retried:
+            if self._store is not None:
                 self._store.forget_failure(point)
         else:
             if self._store is not None and report.outcome.output is not None:
@@ -344,12 +347,23 @@ class Runner:
             self._streak.add_failure(point, judged, report.ended, index in self._retried)
         self._record(batch, index, judged)
 
-    def _end_probe(self, point: Array, report: Report) -> None:
+    def _end_probe(self, point: Array, repeat: Outcome, started: float) -> None:
         self._is_probing = False
-        judged = self._expected.judge(report.outcome, point) if self.layout else report.outcome
+        judged = self._expected.judge(repeat, point) if self.layout else repeat
         if judged.output is None:
             raise self._streak.end_in_outage(judged) from judged.error
-        self._streak.add_success(point, report.started)
+        self._streak.add_success(point, started)
+
+    def _confirm_last_failures(self) -> None:
+        """Or the next process would make them again. A caller's own `verify` confirms them too."""
+        point = self._streak.good_point
+        if (
+            self._store
+            and len(self._streak)
+            and point is not None
+            and not self._expected.structured
+        ):
+            self._end_probe(point, self._repeat(point[None])[0], np.inf)
 
     def _repeat(self, points: Array) -> list[Outcome]:
         jobs = (Job(self._forward, point, self._expected.structured) for point in points)

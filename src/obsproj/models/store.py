@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import tempfile
 import time
 import uuid
 from collections.abc import Iterator, Sequence
@@ -75,7 +76,8 @@ class RunStore:
     def adopt_model(self) -> None:
         """From now on the runs count as this model's."""
         if self._read_index().get("hash") != self._model:
-            self._save_index()
+            with suppress(OSError):  # a store that cannot be written can still be read
+                self._save_index()
 
     def claim(self, point: Array) -> AbstractContextManager[None]:
         """Waits while another process runs the model at `point`."""
@@ -100,9 +102,24 @@ class RunStore:
         if not _holds(self._labels_path(name), text):
             with atomic_write(self._labels_path(name)) as file:
                 file.write(text)
+        if not (is_finite := np.isfinite(outcome.output).all()):
+            # Until a reader has accepted it, its NaN may be an outage's.
+            save_tree(self._path("failed", point), {"point": point, "retry": True})
         self._set_aside(point)
         run = {"point": point, "output": outcome.output, "layout": name}
-        save_tree(self._path("runs", point), run | {"finite": np.isfinite(outcome.output).all()})
+        save_tree(self._path("runs", point), run | {"finite": is_finite})
+
+    def save_or_rescue(self, point: Array, outcome: Outcome) -> None:
+        """If the disk is full, the run goes to a temporary folder, which the error names."""
+        try:
+            self.save(point, outcome)
+        except OSError as error:
+            advice = "the earlier runs are kept, so mend that and start again"
+            with suppress(OSError):
+                rescue = RunStore(tempfile.mkdtemp(prefix="obsproj-rescued-"))
+                rescue.save(point, outcome)
+                advice += f". To keep this run too, copy runs/ and labels/ from {rescue.folder}"
+            raise OSError(error.errno, f"{error.strerror} ({advice})", error.filename) from None
 
     def entries(self) -> Iterator[Entry]:
         """The stored outputs, in the order of their files' names."""
