@@ -259,3 +259,10 @@ def test_each_form_has_a_root_a_determinant_and_any_order(name, small, monkeypat
         np.testing.assert_allclose(cov.solve(want), np.eye(SIZE), atol=1e-8)
         np.testing.assert_allclose(cov.restrict(kept), want[np.ix_(kept, kept)], atol=1e-12)
         assert cov.log_determinant() == pytest.approx(np.linalg.slogdet(want)[1])
+
+
+def test_infinite_variances_follow_their_entries_into_any_order():
+    matrix = np.array([[2, 0, 1, 0], [0, np.inf, 0, 0], [1, 0, 3, 0], [0, 0, 0, 4]])
+    order = np.array([1, 3, 0, 2])
+    reordered = op.Gaussian(0, matrix).cov.reorder(order)
+    np.testing.assert_allclose(reordered, matrix[np.ix_(order, order)])

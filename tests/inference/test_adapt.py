@@ -85,9 +85,18 @@ def test_failed_runs_are_left_out():
         assert_near_laplace(op.adapt(forward, PRIOR, NOISE, Y, 4, starts=1).posterior(Y), mode)
 
 
-@pytest.mark.parametrize(
-    ("y", "message"), [([Y, Y], "2 measurements"), (np.append(np.nan, Y[1:]), "missing.*index 0")]
-)
-def test_one_whole_measurement_is_required(y, message):
-    with pytest.raises(ValueError, match=message):
-        op.adapt(decay, PRIOR, NOISE, y, 4)
+def test_only_one_measurement_is_taken():
+    with pytest.raises(ValueError, match="2 measurements"):
+        op.adapt(decay, PRIOR, NOISE, [Y, Y], 4)
+
+
+def test_a_missing_observation_gets_no_weight_and_its_output_may_be_nan():
+    def gapped(x):
+        return np.append(np.nan, decay(x)[1:])
+
+    y = np.append(np.nan, Y[1:])
+    expected = op.laplace(lambda x: decay(x)[1:], PRIOR, op.Gaussian(0, STD[1:] ** 2), Y[1:])
+    with pytest.warns(UserWarning, match="missing.*index 0"):
+        projection = op.adapt(gapped, PRIOR, NOISE, y, 4, starts=1)
+    assert_near_laplace(projection.posterior(y), expected)
+    assert not projection.basis[0].any()

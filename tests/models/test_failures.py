@@ -62,7 +62,7 @@ def test_what_may_follow_from_a_solver_is_a_failure_with_a_warning(line, tmp_pat
 
 def test_one_lookup_error_in_every_run_stops_early():
     runner = Runner(lambda x: {"rate": x}["rat"])
-    with pytest.raises(ValueError, match=r"first 8 runs.*KeyError: 'rat'"):
+    with pytest.raises(ValueError, match=r"first 8 runs.*KeyError at x = .*'rat'"):
         runner.run(POINTS)
     assert runner.calls == 8
 

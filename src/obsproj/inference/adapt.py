@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.base.checks import as_count, require_complete
+from obsproj.base.checks import as_count
 from obsproj.base.types import Array, Indices
 from obsproj.distributions.covariance.dense import Dense
-from obsproj.distributions.gaussian import Gaussian, informative, root_of
+from obsproj.distributions.covariance.rearranged import Rearranged
+from obsproj.distributions.gaussian import Gaussian, root_of
 from obsproj.inference.inputs import Inputs, as_inputs
 from obsproj.inference.laplace import Laplace, fit_all
 from obsproj.linalg.bases import complete
@@ -55,7 +56,7 @@ def adapt(
     noise : Gaussian
         Of the n observations. Those of infinite variance get no weight.
     y : array of shape (n,)
-        The measurement, with no value missing.
+        The measurement. NaN marks a missing observation, to which the result gives no weight.
     rank : int
         The number r of combinations, from 1 to n.
     inflation : float
@@ -77,12 +78,13 @@ def adapt(
     Raises
     ------
     ValueError
-        If sizes or labels conflict, if `y` has a missing value, or if too many runs fail.
+        If sizes or labels conflict, or if too many runs fail.
 
     Warns
     -----
     UserWarning
-        If a search does not converge, if the searches find several modes, or if runs fail.
+        If a search does not converge, if the searches find several modes, if runs fail, or if
+        observations are missing.
 
     Examples
     --------
@@ -98,17 +100,18 @@ def adapt(
     """
     rng = np.random.default_rng(rng)
     inputs = as_inputs(forward, prior, noise, y, None, jacobian)
-    if len(inputs.y) > 1:
+    measurement = inputs.measurement
+    if len(measurement.y) > 1:
         raise ValueError(
-            f"y holds {len(inputs.y)} measurements, but a projection is adapted to one; "
+            f"y holds {len(measurement.y)} measurements, but a projection is adapted to one; "
             "pass them one at a time"
         )
-    check_rank_or_tol(as_count(rank, "rank"), None, int(inputs.wanted.sum()))
-    require_complete(np.where(inputs.wanted, inputs.y[0], 0), "drop those rows from the model")
+    check_rank_or_tol(as_count(rank, "rank"), None, int(measurement.observed.sum()))
     if not (isinstance(inflation, Real) and 0 < inflation < np.inf):
         raise ValueError(f"inflation is {inflation!r}; pass a positive number, such as 4")
     if samples is not None:
         as_count(samples, "samples", max(rank, len(inputs.prior.mean)) + 1)
+    measurement.warn_of_missing(stacklevel=3)
     (mode,) = fit_all(inputs, starts, rng)
     return adapt_to(mode, inputs, rank, inflation, samples, rng)
 
@@ -124,12 +127,15 @@ def adapt_to(
     """The second half of `adapt`, once the mode is known."""
     inflated = Gaussian(mode.mean, Dense(np.sqrt(inflation) * root_of(mode).root()))
     points = inflated.sample(samples or max(_DEFAULT_SAMPLES, 2 * (rank + len(mode.mean))), rng)
-    kept = informative(inputs.noise)
+    noise, kept = inputs.measurement.noise, inputs.measurement.kept()
+    if kept is not None and inputs.measurement.missing.any():
+        ignoring_the_rest = Rearranged(noise.cov.restrict(kept), kept, noise.cov.size)
+        noise = Gaussian(noise.mean, ignoring_the_rest, names=noise.names)
     model = CheckedModel(inputs.forward, inputs.observations, kept)
     local = _local_moments(*_successful_runs(model, points))
 
     # Left as the prior, the local distribution would make the posterior count y twice.
-    whole = FullModel(_under_prior(local, inputs, kept), inputs.noise)
+    whole = FullModel(_under_prior(local, inputs, kept), noise)
     moments, noise = whole.on(kept)
     matrix = complete(decompose(local, noise.cov, rank).directions, rank, noise.cov, rng)
     ending = "converged" if mode.converged else "failed"

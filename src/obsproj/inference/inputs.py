@@ -4,34 +4,28 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from obsproj.base.checks import as_measurement, as_output, describe_indices, snapshot
+from obsproj.base.checks import as_output, describe_indices, snapshot
 from obsproj.base.labels import Labelled, Labels, as_labelled, best_labels, match
 from obsproj.base.types import Array
-from obsproj.distributions.gaussian import Gaussian, as_prior, informative, sized
+from obsproj.distributions.gaussian import Gaussian, as_prior
 from obsproj.models.derivatives import Function, supplied_jacobian
 from obsproj.models.naming import with_names
 from obsproj.models.outputs import Axis, axis_of
+from obsproj.projection.measurement import Measurement, line_up
 from obsproj.projection.projection import Projection
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """`y` has one measurement per row. `wanted` marks the observations of finite variance."""
+    """The `measurement` has one row for each that was given."""
 
     forward: Function
     jacobian: Function | None
     prior: Gaussian
-    noise: Gaussian
     observations: Axis
-    wanted: NDArray[np.bool_]
-    y: Array
+    measurement: Measurement
     basis: Array | None
-
-    @property
-    def missing(self) -> NDArray[np.bool_]:
-        return np.isnan(self.y) & self.wanted
 
 
 def as_inputs(
@@ -50,7 +44,8 @@ def as_inputs(
     y = snapshot(y)
     forward = with_names(forward, prior.names, len(prior.mean))
     first = forward(prior.mean.copy())
-    observations, output = axis_of(first), as_output(first)
+    observations = axis_of(first)
+    first = Labelled(as_output(first), (observations.labels,))  # a copy, as it may be a buffer
 
     # An unlabelled model is taken to be in the order of whatever was made for it.
     projected = None if projection is None else projection.observation_names
@@ -60,24 +55,19 @@ def as_inputs(
     observations = replace(observations, labels=labels)
     if projection is not None and observations.dimension is None:
         observations = replace(observations, dimension=projection._observation_dimension)
-    noise = sized(noise, observations.size, "noise", labels)
-    rows = np.atleast_2d(_as_measurements(y, observations))
-
-    wanted = np.ones(observations.size, dtype=bool)
-    if (finite := informative(noise)) is not None:
-        wanted = np.isin(np.arange(observations.size), finite)
-    observed = wanted & ~np.isnan(rows)
-    if not observed.any(axis=1).all():
-        where = "" if len(rows) == 1 else f" of row {np.argmin(observed.any(axis=1))}"
-        raise ValueError(f"y is missing (NaN) at every index{where}; pass at least one observation")
-    if (undefined := observed.any(axis=0) & ~np.isfinite(output)).any():
+    measurement = line_up(
+        y, noise, observations.size, labels, several=True, dimension=observations.dimension
+    )
+    measurement.require_observations()
+    output = as_output(first, labels=labels)
+    if (undefined := measurement.observed.any(axis=0) & ~np.isfinite(output)).any():
         raise ValueError(
             f"at the prior mean, forward's output is NaN or infinite at "
             f"{describe_indices(undefined)}; correct the model, or mark those observations as "
             "missing (NaN) in y"
         )
     basis = None if projection is None else _aligned_basis(projection, projected, observations)
-    return Inputs(forward, jacobian, prior, noise, observations, wanted, rows, basis)
+    return Inputs(forward, jacobian, prior, observations, measurement, basis)
 
 
 def _prior_for(prior: Gaussian, projection: Projection) -> Gaussian:
@@ -98,13 +88,6 @@ def _row_labels(
     is_transposed = matrix.labels and Axis(len(prior.mean), prior.names).lies_along(matrix, 0)
     labels = matrix.labels[-1 if is_transposed else 0] if matrix.labels else None
     return labels if labels and len(labels) == observations.size else None
-
-
-def _as_measurements(y: Any, observations: Axis) -> Array:
-    table = as_labelled(y)
-    if table.dims and len(table.dims) == 2 and table.dims[0] == observations.dimension:
-        table = Labelled(table.values.T, table.labels[::-1], table.dims[::-1])
-    return as_measurement(table, observations.size, (1, 2), observations.labels)
 
 
 def _aligned_basis(projection: Projection, names: Labels | None, observations: Axis) -> Array:

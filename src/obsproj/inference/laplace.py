@@ -128,7 +128,9 @@ def laplace(
     >>> fits[1].mean.round(2)
     array([0.8, 1.2])
     """
-    fits = fit_all(as_inputs(forward, prior, noise, y, projection, jacobian), starts, rng)
+    inputs = as_inputs(forward, prior, noise, y, projection, jacobian)
+    inputs.measurement.warn_of_missing(unreduced=True, stacklevel=3)
+    fits = fit_all(inputs, starts, rng)
     return fits[0] if len(fits) == 1 else fits
 
 
@@ -149,13 +151,12 @@ def fit_all(inputs: Inputs, starts: int, rng: np.random.Generator | int) -> list
         white[1:] = root_of(prior).whiten((prior.sample(starts - 1, rng) - prior.mean).T).T
 
     # Measurements are solved together if they lack the same observations.
-    missing, groups = inputs.missing, defaultdict(list)
-    for row, gaps in enumerate(missing):
+    measurement, groups = inputs.measurement, defaultdict(list)
+    for row, gaps in enumerate(measurement.missing):
         groups[gaps.tobytes()].append(row)
-    _warn_of_missing(missing)
     outcomes: dict[int, _Outcome] = {}
     for rows in groups.values():
-        kept = np.flatnonzero(inputs.wanted & ~missing[rows[0]])
+        kept = np.flatnonzero(measurement.observed[rows[0]])
         is_whole = len(kept) == inputs.observations.size
         model = Differentiable(
             inputs.forward, prior, inputs.observations, inputs.jacobian, None if is_whole else kept
@@ -164,7 +165,7 @@ def fit_all(inputs: Inputs, starts: int, rng: np.random.Generator | int) -> list
             model.check_jacobian(prior.mean)
         outcomes |= zip(rows, _solve_group(inputs, model, rows, kept, white), strict=True)
 
-    ordered = [outcomes[row] for row in range(len(missing))]
+    ordered = [outcomes[row] for row in range(len(measurement.y))]
     _warn_of_failures(ordered)
     _warn_of_modes(ordered)
     return [_approximation(outcome, prior) for outcome in ordered]
@@ -173,12 +174,12 @@ def fit_all(inputs: Inputs, starts: int, rng: np.random.Generator | int) -> list
 def _solve_group(
     inputs: Inputs, model: Differentiable, rows: list[int], kept: Indices, starts: Array
 ) -> list[_Outcome]:
-    noise, basis = inputs.noise, inputs.basis
+    noise, basis = inputs.measurement.noise, inputs.basis
     if len(kept) < inputs.observations.size:
-        lacks_some = len(kept) < inputs.wanted.sum()
+        lacks_some = inputs.measurement.missing[rows[0]].any()
         noise, basis = restricted(noise, kept), None if basis is None or lacks_some else basis[kept]
     white = WhiteModel(model, inputs.prior.mean, root_of(inputs.prior).root())
-    data = inputs.y[rows][:, kept] - noise.mean
+    data = inputs.measurement.y[rows][:, kept] - noise.mean
 
     outcomes = []
     for row, solves in enumerate(find_maxima(white, _misfit(noise, basis), data, starts)):
@@ -218,17 +219,6 @@ def _approximation(outcome: _Outcome, prior: Gaussian) -> Laplace:
     points = white.points(np.reshape([mode.point for mode in modes], (-1, len(upper))))
     mean = points[0] if modes else white.points(best.point)
     return Laplace(mean, cov, best.converged, points, white.model.source, prior.names)
-
-
-def _warn_of_missing(missing: NDArray[np.bool_]) -> None:
-    if not missing.any():
-        return
-    where = describe_indices(missing[0] if len(missing) == 1 else missing)
-    warnings.warn(
-        f"y is missing (NaN) at {where}: marginalised; the result uses the other observations, "
-        "unreduced",
-        stacklevel=4,
-    )
 
 
 def _warn_of_failures(outcomes: list[_Outcome]) -> None:

@@ -138,6 +138,14 @@ def describe_error(error: BaseException) -> str:
     return f"{place}{type(error).__name__}: {error}"
 
 
+def failure_at(point: Array, message: str, error: BaseException | None) -> str:
+    """The `message` of a failure, with its `point` after the kind of error."""
+    kind, where = type(error).__name__, f"at x = {point}"
+    if f"{kind}:" in message:
+        return message.replace(f"{kind}:", f"{kind} {where}:", 1)
+    return f"{where}, {message}"
+
+
 def portable(error: BaseException) -> BaseException:
     """`error` in a form that survives the way back from a worker, where not every one does."""
     trace = "".join(traceback.format_exception(error))

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from obsproj.models.attempt import ModelMisuse, Outcome
+from obsproj.base.types import Array
+from obsproj.models.attempt import ModelMisuse, Outcome, failure_at
 from obsproj.models.dispatch import Report
 from obsproj.models.expected import Expected
 from obsproj.models.mistakes import is_of_a_solver
@@ -27,7 +28,9 @@ class Opening:
         self._turn = 0
         self._waiting: dict[int, Report | None] = {}
 
-    def release(self, index: int, report: Report | None) -> Iterator[tuple[int, Report]]:
+    def release(
+        self, points: Array, index: int, report: Report | None
+    ) -> Iterator[tuple[int, Report]]:
         """The outputs whose turn to be judged has come, now that run `index` has ended."""
         if self._expected.layout is not None:
             return
@@ -36,7 +39,7 @@ class Opening:
             if waited := self._waiting.pop(self._turn):
                 if waited.outcome.output is not None:
                     yield self._turn, waited
-                self._note(waited.outcome)
+                self._note(points[self._turn], waited.outcome)
             self._turn += 1
         if self._expected.layout is not None:
             for turn in sorted(self._waiting):
@@ -50,7 +53,7 @@ class Opening:
                 "observations; it must give one value per observation"
             )
 
-    def _note(self, outcome: Outcome) -> None:
+    def _note(self, point: Array, outcome: Outcome) -> None:
         self._messages.append(outcome.message)
         if outcome.output is not None:
             self._lengths.append(len(outcome.output))
@@ -60,5 +63,5 @@ class Opening:
         if is_constant and outcome.suspect and not is_of_a_solver(outcome.message):
             raise ModelMisuse(
                 f"the first {_SAME_ERROR} runs of the model all failed in one way "
-                f"({outcome.message}); correct the model"
+                f"({failure_at(point, outcome.message, outcome.error)}); correct the model"
             ) from outcome.error

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from obsproj.base.labels import Labels
 from obsproj.base.layout import Layout, is_vector
 from obsproj.base.types import Array, FilePath, Mask
-from obsproj.models.attempt import Forward, OfSize, Outcome, as_outcome
+from obsproj.models.attempt import Forward, OfSize, Outcome, as_outcome, failure_at
 from obsproj.models.batch import Batch, Failure
 from obsproj.models.dispatch import Job, Report, as_executor, dispatch
 from obsproj.models.earlier import EarlierRuns, as_known
@@ -270,10 +270,7 @@ class Runner:
             self._opening.raise_if_all_short()
             first, count = self.failures[0], len(self.failures)
             which = "the only run" if count == 1 else f"all {count} runs"
-            kind, where = type(first.error).__name__, f"at x = {first.point}"
-            account = first.message.replace(f"{kind}:", f"{kind} {where}:", 1)
-            if account == first.message:
-                account = f"{where}, {account}"
+            account = failure_at(first.point, first.message, first.error)
             advice = "correct the model"
             # A failure that is the same at every point is hardly the prior's fault.
             if count == 1 or any(other.message != first.message for other in self.failures):
@@ -331,7 +328,7 @@ class Runner:
                 self._streak.good_point = batch.points[index].copy()
         elif report:
             self._judge(batch, index, report)
-        for turn, waited in self._opening.release(index, report):
+        for turn, waited in self._opening.release(batch.points, index, report):
             self._judge(batch, turn, waited)
 
     def _judge(self, batch: Batch, index: int, report: Report) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.archive import open_versioned, save_tree
-from obsproj.base.checks import as_count, as_finite, as_measurement, require_dense
+from obsproj.base.checks import as_count, as_finite, require_dense
 from obsproj.base.labels import Labels, best_labels, match
 from obsproj.base.types import Array, FilePath
 from obsproj.distributions.covariance.diagonal import Diagonal
@@ -24,7 +24,7 @@ from obsproj.linalg.triangular import upper_root
 from obsproj.moments.design import as_design
 from obsproj.moments.moments import Moments, factor_times
 from obsproj.moments.spectrum import Spectrum, decompose, reduce_once
-from obsproj.projection.full_model import FullModel, observed_indices
+from obsproj.projection.full_model import FullModel
 from obsproj.projection.reduced_model import ReducedModel
 
 _FORMAT, _FORMAT_VERSION = "obsproj accumulator", 1
@@ -100,20 +100,16 @@ class Accumulator:
         2
         """
         block, names = self._block(design, noise)
-        y = as_measurement(y, block.moments.observations, labels=block.noise.names)
-        if len(block.noise.cov.infinite()) == len(y):
+        measurement = block.line_up(y)
+        if not measurement.observed.any():
+            if measurement.missing.any():
+                message = "y is missing (NaN) at every index: the block is skipped"
+                warnings.warn(message, stacklevel=2)
             return
-        kept = block.informative
-        missing = np.isnan(y if kept is None else y[kept])
-        if missing.all():
-            warnings.warn("y is missing (NaN) at every index: the block is skipped", stacklevel=2)
-            return
-        if missing.any():
-            kept = observed_indices(y, kept, block.noise.names)
-        moments, noise = block.on(kept)
-        y = y if kept is None else y[kept]
-        spectrum, innovation = reduce_once(moments, noise.cov, y - moments.mean - noise.mean)
-        self._absorb(np.column_stack([spectrum.signal, innovation]), len(y), names)
+        measurement.warn_of_missing(stacklevel=3)
+        moments, noise, innovation = block.given(measurement)
+        spectrum, reduced = reduce_once(moments, noise.cov, innovation)
+        self._absorb(np.column_stack([spectrum.signal, reduced]), len(innovation), names)
 
     def merge(self, other: "Accumulator") -> None:
         """Take in the blocks that another accumulator has seen.

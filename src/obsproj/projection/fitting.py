@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.base.checks import as_count, as_measurement, require_complete
+from obsproj.base.checks import as_count, require_complete
 from obsproj.base.labels import best_labels
 from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian, sized
@@ -186,9 +186,7 @@ def posterior(moments: Moments, noise: Gaussian, y: Any) -> Gaussian:
     >>> result.mean, result.std
     (array([1.5]), array([0.5]))
     """
-    whole = _checked_model(moments, noise)
-    names = whole.moments.observation_names
-    return whole.posterior(as_measurement(y, moments.observations, labels=names))
+    return _checked_model(moments, noise).posterior(y)
 
 
 def assemble(
@@ -252,11 +250,10 @@ def _checked_model(moments: Moments, noise: Gaussian) -> FullModel:
 
 
 def _checked_measurement(y: Any, whole: FullModel) -> Array:
-    moments, kept = whole.moments, whole.informative
-    y = np.array(as_measurement(y, moments.observations, labels=moments.observation_names))
-    y[whole.noise.cov.infinite()] = 0
+    measurement = whole.line_up(y)
+    y = np.where(measurement.wanted, measurement.y, 0)
     require_complete(y, "drop those rows from the model, or use method 'mi'")
-    return y if kept is None else y[kept]
+    return y[measurement.wanted]
 
 
 def _validated(

@@ -1,23 +1,21 @@
 """The unreduced model and its Gaussian posterior, with missing observations marginalised."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from obsproj.base.checks import describe_indices
-from obsproj.base.labels import Labels, only_counts
 from obsproj.base.types import Array, Indices
 from obsproj.distributions.estimated import calibrated
 from obsproj.distributions.gaussian import Gaussian, informative, restricted
 from obsproj.methods.problem import Problem
-from obsproj.moments.axes import first_of
 from obsproj.moments.chaos import Checks
 from obsproj.moments.ensemble import Runs
 from obsproj.moments.moments import Moments, with_whole_factor
 from obsproj.moments.spectrum import decompose, reduce_once
 from obsproj.projection.cross_validation import CrossValidation
+from obsproj.projection.measurement import Measurement, line_up
 from obsproj.projection.reduced_model import ReducedModel, reduced_model
 from obsproj.projection.validation import ChaosValidation, Validation, with_measured_error
 
@@ -46,12 +44,20 @@ class FullModel:
         noise = calibrated(noise, moments.factor) if noise.cov.estimated else noise
         return _resolved(moments, noise), noise
 
-    def posterior(self, y: Array) -> Gaussian:
-        kept = self.informative
-        if np.isnan(y if kept is None else y[kept]).any():
-            kept = observed_indices(y, kept, self.moments.observation_names or self.noise.names)
+    def given(self, measurement: Measurement) -> tuple[Moments, Gaussian, Array]:
+        """The moments, the noise and y minus its mean, on the observations that count."""
+        kept, y = measurement.kept(), measurement.y
         moments, noise = self.on(kept)
-        innovation = (y if kept is None else y[kept]) - moments.mean - noise.mean
+        return moments, noise, (y if kept is None else y[kept]) - moments.mean - noise.mean
+
+    def line_up(self, y: Any) -> Measurement:
+        return line_up(y, self.noise, self.moments.observations, self.moments.observation_names)
+
+    def posterior(self, y: Any) -> Gaussian:
+        measurement = self.line_up(y)
+        measurement.require_observations()
+        measurement.warn_of_missing(unreduced=True)
+        moments, noise, innovation = self.given(measurement)
 
         # The directions of the spectrum are sufficient, so conditioning on them loses nothing.
         if moments.design is not None or isinstance(moments.evidence, Checks):
@@ -73,25 +79,6 @@ def validation_of(problem: Problem) -> Validation:
     if isinstance(evidence, Checks):
         return ChaosValidation(problem, evidence)
     return Validation(problem)
-
-
-def observed_indices(
-    y: Array, among: Indices | None = None, names: Labels | None = None
-) -> Indices:
-    """Where y is not NaN, `among` some observations or all. Warns of the rest."""
-    wanted = np.ones(len(y), dtype=bool) if among is None else np.isin(np.arange(len(y)), among)
-    missing, observed = wanted & np.isnan(y), wanted & ~np.isnan(y)
-    if not observed.any():
-        raise ValueError("y is missing (NaN) at every index; pass at least one observation")
-    named = ""
-    if names and not only_counts(names):
-        named = f" ({first_of('observation', missing, names, most=10)})"
-    warnings.warn(
-        f"y is missing (NaN) at {describe_indices(missing)}{named}: marginalised; the result uses "
-        f"the other {observed.sum()} observations, unreduced",
-        stacklevel=4,
-    )
-    return np.flatnonzero(observed)
 
 
 def _resolved(moments: Moments, noise: Gaussian) -> Moments:

@@ -59,11 +59,9 @@ class Covariance(ABC):
     def to_tree(self) -> Tree | None:
         """The arrays that `covariance_from_tree` rebuilds this from, if there are any."""
 
+    @abstractmethod
     def reorder(self, order: Indices) -> "Covariance":
         """The covariance of the same entries, taken in another `order`."""
-        from obsproj.distributions.covariance.rearranged import Rearranged
-
-        return Rearranged(self, np.argsort(order), self.size)
 
     def along(self, columns: Array) -> "Covariance":
         """If estimated, this with its held-out variances along the n × k `columns`."""

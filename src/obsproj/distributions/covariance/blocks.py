@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 from obsproj.base.types import Array, Indices, Tree
 from obsproj.distributions.covariance.base import Covariance, Whitening
 from obsproj.distributions.covariance.convert import as_covariance, labelled_covariance
+from obsproj.distributions.covariance.rearranged import reordered
 
 _MOST_SEPARATE_BLOCKS = 200
 
@@ -101,6 +102,9 @@ class BlockDiagonal(Covariance):
 
     def std(self) -> Array:
         return np.concatenate([block.std() for block in self.blocks])
+
+    def reorder(self, order: Indices) -> Covariance:
+        return reordered(self, order)
 
     def restrict(self, kept: Indices) -> "BlockDiagonal":
         parts = np.split(kept, np.searchsorted(kept, [rows.start for rows in self._rows[1:]]))

@@ -9,6 +9,7 @@ from scipy import sparse
 from obsproj.base.types import Array, Indices, Tree
 from obsproj.distributions.covariance.base import Covariance, Whitening, require_regular
 from obsproj.distributions.covariance.convert import as_covariance
+from obsproj.distributions.covariance.rearranged import reordered
 from obsproj.distributions.covariance.rounding import Rounding, check_regular_as_saved
 from obsproj.distributions.covariance.sparse import sparse_to_tree
 from obsproj.linalg.products import ENTRIES_IN_CACHE
@@ -66,6 +67,9 @@ class EqualBlocks(Covariance):
     @cached_property
     def _rows(self) -> Any:
         return sparse.csr_array(_as_sparse(self._stack))
+
+    def reorder(self, order: Indices) -> Covariance:
+        return reordered(self, order)
 
     def restrict(self, kept: Indices) -> Covariance:
         return as_covariance(self._rows[kept][:, kept], self._name)

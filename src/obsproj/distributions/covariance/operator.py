@@ -15,6 +15,7 @@ from obsproj.distributions.covariance.base import (
 )
 from obsproj.distributions.covariance.dense import Dense
 from obsproj.distributions.covariance.lanczos import root_times
+from obsproj.distributions.covariance.rearranged import reordered
 
 _MOST_ROWS_OF_DETERMINANT = 5000
 _TOLERANCE = 1e-12
@@ -160,6 +161,9 @@ class Operator(Covariance):
             block = np.eye(self.size, min(_BLOCK_COLUMNS, self.size - first), -first)
             variances[first : first + _BLOCK_COLUMNS] = self.multiply(block).diagonal(-first)
         return np.sqrt(variances)
+
+    def reorder(self, order: Indices) -> Covariance:
+        return reordered(self, order)
 
     def restrict(self, kept: Indices) -> "Operator":
         def multiply_kept(x: Array) -> Array:

@@ -40,6 +40,9 @@ class Rearranged(Covariance):
     def std(self) -> Array:
         return self._through_inner(lambda _: self._inner.std(), np.ones(self.size), np.inf)
 
+    def reorder(self, order: Indices) -> "Rearranged":
+        return Rearranged(self._inner, np.argsort(order)[self._places], self.size)
+
     def along(self, columns: Array) -> "Rearranged":
         return Rearranged(self._inner.along(columns[self._places]), self._places, self.size)
 
@@ -66,3 +69,8 @@ class Rearranged(Covariance):
         if inner is None:
             return None
         return {"form": "rearranged", "inner": inner, "places": self._places, "size": self.size}
+
+
+def reordered(covariance: Covariance, order: Indices) -> Rearranged:
+    """`Covariance.reorder`, for a form that would lose its structure."""
+    return Rearranged(covariance, np.argsort(order), covariance.size)

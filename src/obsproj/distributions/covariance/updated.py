@@ -7,6 +7,7 @@ import numpy as np
 from obsproj.base.types import Array, Indices
 from obsproj.distributions.covariance.base import Covariance, by_row
 from obsproj.distributions.covariance.dense import Dense
+from obsproj.distributions.covariance.rearranged import reordered
 from obsproj.linalg.implicit import Matrix, column_blocks, times
 from obsproj.linalg.products import product
 
@@ -104,6 +105,9 @@ class LowRankUpdate(Covariance):
     def _dense(self) -> Array:
         matrix = super()._dense()
         return (matrix + matrix.T) / 2
+
+    def reorder(self, order: Indices) -> Covariance:
+        return reordered(self, order)
 
     def restrict(self, kept: Indices) -> Dense:
         columns = self.multiply(self._units(kept))[kept]

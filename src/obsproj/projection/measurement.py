@@ -1,0 +1,93 @@
+"""The data and their noise, lined up with a model's outputs, and which of them count."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from obsproj.base.checks import as_measurement, describe_indices
+from obsproj.base.labels import Labels, as_labelled, only_counts
+from obsproj.base.types import Array, Indices, Mask
+from obsproj.distributions.gaussian import Gaussian, sized
+from obsproj.moments.axes import first_of, observations_last
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """`y`, which may have several rows, and its `noise`, both in the order of the model's outputs.
+
+    An observation of infinite variance is ignored in silence, whatever its value. Any other that is
+    NaN is `missing`, and is left out with a warning.
+    """
+
+    noise: Gaussian
+    y: Array
+
+    @cached_property
+    def wanted(self) -> Mask:
+        """The observations of finite variance."""
+        wanted = np.ones(self.noise.cov.size, dtype=bool)
+        wanted[self.noise.cov.infinite()] = False
+        return wanted
+
+    @cached_property
+    def missing(self) -> Mask:
+        return self.wanted & np.isnan(self.y)
+
+    @cached_property
+    def observed(self) -> Mask:
+        return self.wanted & ~self.missing
+
+    def kept(self, row: int = 0) -> Indices | None:
+        """The observations that count in one `row`, or None if all do."""
+        observed = np.atleast_2d(self.observed)[row]
+        return None if observed.all() else np.flatnonzero(observed)
+
+    def require_observations(self) -> None:
+        if not self.wanted.any():
+            raise ValueError("noise has an infinite variance everywhere; give some a finite one")
+        if not (has_some := self.observed.any(axis=-1)).all():
+            row = f" of row {np.argmin(has_some)}" if has_some.size > 1 else ""
+            raise ValueError(
+                f"y is missing (NaN) at every index{row}; pass at least one observation"
+            )
+
+    def warn_of_missing(self, unreduced: bool = False, stacklevel: int = 4) -> None:
+        """If the result is `unreduced`, it uses no projection."""
+        if not self.missing.any():
+            return
+        missing = self.missing[0] if self.missing.shape[:-1] == (1,) else self.missing
+        where, others, names = describe_indices(missing), "other", self.noise.names
+        if missing.ndim == 1:
+            others += f" {self.observed.sum()}"
+            if names and not only_counts(names):
+                where += f" ({first_of('observation', missing, names, most=10)})"
+        warnings.warn(
+            f"y is missing (NaN) at {where}: marginalised; the result uses the {others} "
+            f"observations{', unreduced' if unreduced else ''}",
+            stacklevel=stacklevel,
+        )
+
+
+def line_up(
+    y: Any,
+    noise: Any,
+    size: int,
+    labels: Labels | None,
+    *,
+    several: bool = False,
+    dimension: str | None = None,
+) -> Measurement:
+    """`y` and `noise` in the order of a model's `size` outputs, which may have `labels`.
+
+    A model without labels is taken to be in the order of the noise. A label that `y` lacks is a
+    missing value. With `several`, the result has one measurement per row, and `dimension` is
+    xarray's name for the observations.
+    """
+    noise = sized(noise, size, "noise", labels)
+    if not several:
+        return Measurement(noise, as_measurement(y, size, labels=noise.names))
+    table = observations_last(as_labelled(y), size, dimension)
+    return Measurement(noise, np.atleast_2d(as_measurement(table, size, (1, 2), noise.names)))
