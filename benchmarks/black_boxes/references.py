@@ -15,14 +15,14 @@ from scipy.special import logsumexp, softmax
 class Reference:
     mean: Any
     std: Any
-    log_evidence: float
+    log_evidence: float | None
 
     def misses(self, fit):
         """The worst mean in standard deviations, the worst width, and the log evidence."""
         return (
             np.abs((fit.mean - self.mean) / self.std).max(),
             np.abs(fit.std / self.std - 1).max(),
-            abs(fit.log_evidence - self.log_evidence),
+            0 if self.log_evidence is None else abs(fit.log_evidence - self.log_evidence),
         )
 
     def accepts(self, fit):

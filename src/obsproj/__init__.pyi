@@ -5,6 +5,7 @@ from .distributions.gaussian import Gaussian as Gaussian
 from .inference.adapt import adapt as adapt
 from .inference.infer import infer as infer
 from .inference.laplace import laplace as laplace
+from .inference.noise import Noise as Noise
 from .io.arrays import read_array as read_array
 from .io.command import Command as Command
 from .moments.moments import Moments as Moments

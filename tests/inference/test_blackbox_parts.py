@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 from scipy.optimize import approx_fprime
 
-from obsproj.inference.blackbox.descent import Mode
 from obsproj.inference.blackbox.kriging import Kernel, Kriging
 from obsproj.inference.blackbox.mixture import Mixture
 from obsproj.inference.blackbox.sampler import Sampler
@@ -63,16 +62,18 @@ def adapted_to_a_parabola(width):
         return (white[:, [1]] - 0.3 * white[:, [0]] ** 2) / width
 
     surrogate = SimpleNamespace(
-        basis=np.ones((1, 1)),
+        size=2,
+        rank=1,
         outputs=outputs,
         slopes=lambda white: (
             np.column_stack([-0.6 * white[:, 0], white[:, 0] ** 0])[..., None] / width
         ),
+        sharpness=lambda white: np.ones(len(white)),
         boundary=None,
         log_likelihood=lambda white: -0.5 * outputs(white)[:, 0] ** 2,
     )
     sampler = Sampler(2, np.random.default_rng(0))
-    sampler.aim_at(surrogate, [Mode(0, np.zeros(2), np.array([[0], [1 / width]]), 1)])
+    sampler.aim_at(surrogate, [SimpleNamespace(white=np.zeros(2), factor=np.diag([1, width]))])
     sampler.adapt(most_refits=15)
     return sampler
 

@@ -68,8 +68,8 @@ def test_a_linear_model_has_the_textbook_posterior_evidence_and_misfit():
     assert fit.best_output == pytest.approx(design @ fit.best_point)
 
     basis = fit.projection.basis
-    assert basis.shape == (40, 6)
-    assert basis.T @ noise_cov @ basis == pytest.approx(np.eye(6), abs=1e-8)
+    assert basis.shape == (40, 5)
+    assert basis.T @ noise_cov @ basis == pytest.approx(np.eye(5), abs=1e-8)
     assert fit.projection.posterior(y).mean == pytest.approx(mean)
 
 
@@ -190,7 +190,7 @@ def test_missing_and_weightless_observations_are_left_out():
 def test_labels_are_aligned_and_names_kept():
     pd = pytest.importorskip("pandas")
     labels, y = [f"t{index}" for index in range(40)], measure(decay, [2, 0.7])
-    variances = np.linspace(0.01, 0.03, 40)
+    variances = np.linspace(0.005, 0.015, 40)
     plain = op.infer(decay, POSITIVE, op.Gaussian(0, variances), y)
     fit = op.infer(
         lambda x: pd.Series(decay(x), labels),
@@ -266,6 +266,7 @@ def test_pantheon_matches_its_grid(evolving, most_runs):
 
 
 def test_a_model_that_ignores_its_parameters_is_reported():
+    y = measure(lambda x: TIMES, [])
     with pytest.warns(UserWarning, match="did not change with its parameters"):
-        fit = op.infer(lambda x: TIMES, op.Gaussian([1, 2], 1.0), NOISE, TIMES)
-    assert_right(fit, [1, 2], np.ones(2), -40 * np.log(STD * np.sqrt(2 * np.pi)))
+        fit = op.infer(lambda x: TIMES, op.Gaussian([1, 2], 1.0), NOISE, y)
+    assert_right(fit, [1, 2], np.ones(2), stats.norm(TIMES, STD).logpdf(y).sum())

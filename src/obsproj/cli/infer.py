@@ -125,7 +125,9 @@ def _draw(folder: Path, problem: ProblemFile, fit: Fit, names: list[str]) -> Non
     from obsproj.cli.infer_plots import draw_corner, draw_fit
 
     size, labels = len(fit.best_output), problem.observations.labels
-    if problem.forward is not None:  # whose outputs may have an order of their own
+    if (
+        problem.forward is not None and fit.projection
+    ):  # whose outputs may have an order of their own
         labels = fit.projection.observation_names or labels
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of labels, once more, and of letters that the font lacks

@@ -38,7 +38,8 @@ def summarise(fit: Fit, warnings: list[str]) -> dict[str, Any]:
         "degrees_of_freedom": int(fit.degrees_of_freedom),
         "p_value": _finite(fit.p_value),
         "observations": len(fit.best_output),
-        "rank": fit.projection.rank,
+        "rank": None if fit.projection is None else fit.projection.rank,
+        "batches": int(fit.batches),
         "runs": int(fit.runs),
         "failed_runs": int(fit.failed_runs),
     }

@@ -7,11 +7,13 @@ from scipy.special import chdtrc
 
 from obsproj.base.checks import physical_memory
 from obsproj.base.labels import Labelled
+from obsproj.base.layout import vector_layout
 from obsproj.base.types import Array
 from obsproj.distributions.estimated import calibrated
 from obsproj.distributions.gaussian import Gaussian, restricted
-from obsproj.inference.blackbox.observed import usable_observations
-from obsproj.inference.result import IMPLAUSIBLE_P_VALUE, Fit
+from obsproj.inference.blackbox.goodness import stated_noise_complaints
+from obsproj.inference.measurement import Measurement
+from obsproj.inference.result import Fit
 from obsproj.moments.moments import Moments
 from obsproj.projection.fitting import project
 
@@ -21,7 +23,8 @@ _MOST_DRAWS, _FEWEST_DRAWS, _VALUES_WANTED = 20_000, 4000, 10**6
 def linear_fit(design: Labelled, prior: Gaussian, noise: Gaussian, y: Array, seed: int) -> Fit:
     """All of the arguments are in the design's order."""
     count = _draw_count(len(prior.mean))
-    kept = usable_observations(noise, y)
+    (data,), _ = Measurement(noise, y).align(vector_layout(len(y)))
+    kept = data.used
     moments = Moments.linear(design, prior)
     if len(kept) < len(y):
         moments, noise = moments.restrict(kept), restricted(noise, kept)
@@ -40,12 +43,8 @@ def linear_fit(design: Labelled, prior: Gaussian, noise: Gaussian, y: Array, see
     informations = -np.diff(projection.loss_curve, prepend=1) * projection.information
     freedom = max(len(kept) - round(-np.expm1(-2 * informations).sum()), 1)
     p_value = float(chdtrc(freedom, chi_squared))
-    if p_value < IMPLAUSIBLE_P_VALUE:
-        warnings.warn(
-            f"the model does not fit the observations (p = {p_value:.1g}), and the posterior "
-            "assumes that it does; check the design, the noise and the prior",
-            stacklevel=2,
-        )
+    for complaint in stated_noise_complaints(chi_squared, freedom, freedom):
+        warnings.warn(complaint, stacklevel=2)
     return Fit(
         samples=posterior.sample(count, seed),
         names=prior.names,

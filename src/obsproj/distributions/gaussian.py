@@ -218,6 +218,11 @@ def sized(distribution: Any, size: int | None, name: str, labels: Labels | None 
 
     The result's names are the `labels`, unless its own say more.
     """
+    if type(distribution).__name__ == "Noise":
+        raise ValueError(
+            f"{name} is {distribution!r}, which only infer takes: this function needs known "
+            "Gaussian noise, so pass obsproj.Gaussian(mean, cov)"
+        )
     if not isinstance(distribution, Gaussian):
         raise ValueError(
             f"{name} is a {type(distribution).__name__}; pass obsproj.Gaussian(mean, cov)"

@@ -1,21 +1,14 @@
 """Priors as maps from white parameters, which are independent and standard normal."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
-from scipy.special import ndtr
 
 from obsproj.base.labels import Labels, as_labels
 from obsproj.base.types import Array, Mask
 from obsproj.distributions.gaussian import Gaussian, as_prior, root_of
-
-# Quantiles are tabulated, since SciPy finds some of them by a slow search.
-_BULK = np.arange(0, 5, 1 / 64)
-_TAIL = np.arange(5, 37, 1 / 4)
+from obsproj.distributions.quantiles import Quantiles
 
 
 class Prior(Protocol):
@@ -33,6 +26,12 @@ class Prior(Protocol):
     def from_white(self, white: Array) -> Array:
         """The user's parameters, one set per row, strictly inside the support."""
 
+    def to_white(self, values: Array) -> Array:
+        """The inverse. A row outside the support has NaN."""
+
+    def is_out_of_reach(self, white: Array) -> Mask:
+        """Whether each entry lies so far in a tail that `from_white` cuts it off."""
+
 
 class GaussianPrior:
     def __init__(self, distribution: Gaussian) -> None:
@@ -47,25 +46,52 @@ class GaussianPrior:
     def from_white(self, white: Array) -> Array:
         return self.gaussian.mean + white @ self._root.T
 
+    def to_white(self, values: Array) -> Array:
+        scales = np.linalg.norm(self._root, axis=1)
+        scales[scales == 0] = 1
+        root, shifts = self._root / scales[:, None], (values - self.gaussian.mean) / scales
+        white = np.linalg.lstsq(root, shifts.T)[0].T
+        # A singular prior lives on a subspace.
+        is_inside = np.isclose(white @ root.T, shifts, atol=1e-6).all(axis=1)
+        return np.where(is_inside[:, None], white, np.nan)
+
+    def is_out_of_reach(self, white: Array) -> Mask:
+        return np.zeros(white.shape, dtype=bool)
+
 
 class IndependentPrior:
     """One SciPy distribution per parameter."""
 
     def __init__(self, distributions: Sequence[Any], names: Labels | None) -> None:
         self.size, self.names = len(distributions), names
-        keys = names or range(self.size)
-        self._quantiles = [
-            _Quantiles(distribution, f"prior[{key!r}]")
-            for key, distribution in zip(keys, distributions, strict=True)
-        ]
+        self.distributions = list(distributions)
+        tables: dict[int, Quantiles] = {}  # many parameters may share one distribution
+        for key, distribution in zip(names or range(self.size), distributions, strict=True):
+            if id(distribution) not in tables:
+                tables[id(distribution)] = Quantiles(distribution, f"prior[{key!r}]")
+        self._quantiles = [tables[id(distribution)] for distribution in distributions]
         self.is_positive = np.array([quantiles.lowest > 0 for quantiles in self._quantiles])
         self.coordinates = ["user", "white", *(["logarithmic"] if self.is_positive.any() else [])]
         low, median, high = self.from_white(np.outer([-1.0, 0.0, 1.0], np.ones(self.size)))
-        self.gaussian = Gaussian(median, np.square((high - low) / 2), names=names)
+        variances = np.maximum(np.square((high - low) / 2), np.finfo(float).tiny)
+        self.gaussian = Gaussian(median, variances, names=names)
 
     def from_white(self, white: Array) -> Array:
         columns = zip(self._quantiles, white.T, strict=True)
         return np.column_stack([quantiles(column) for quantiles, column in columns])
+
+    def to_white(self, values: Array) -> Array:
+        columns = zip(self._quantiles, values.T, strict=True)
+        return np.column_stack([quantiles.to_white(column) for quantiles, column in columns])
+
+    def is_out_of_reach(self, white: Array) -> Mask:
+        low, high = np.transpose([quantiles.reach for quantiles in self._quantiles])
+        return (white < low) | (white > high)
+
+
+def is_distribution(value: Any) -> bool:
+    """Whether `value` is meant as one, however unfit it may turn out to be."""
+    return hasattr(value, "support") or hasattr(value, "rvs")
 
 
 def as_white_prior(prior: Any) -> Prior:
@@ -84,53 +110,3 @@ def as_white_prior(prior: Any) -> Prior:
         f"prior is {prior!r:.80}; pass obsproj.Gaussian(mean, cov), or a list or dict with one "
         "frozen scipy.stats distribution per parameter, such as [scipy.stats.uniform(0, 1)]"
     )
-
-
-class _Quantiles:
-    """The value of one parameter that is as probable as a given white one."""
-
-    def __init__(self, distribution: Any, name: str) -> None:
-        lower, upper = _support(distribution, name)
-        self.lowest, self._highest = np.nextafter(lower, upper), np.nextafter(upper, lower)
-        is_classic = hasattr(distribution, "ppf")
-        below = _one_side(distribution.ppf if is_classic else distribution.icdf, -1)
-        above = _one_side(distribution.isf if is_classic else distribution.iccdf, 1)
-        if min(len(below), len(above)) < np.sum(_BULK < 4):
-            raise ValueError(f"{name} has quantiles that are not finite; check its arguments")
-        grid = np.append(_BULK, _TAIL)
-        self._grid = np.append(-grid[len(below) - 1 : 0 : -1], grid[: len(above)])
-        with np.errstate(over="ignore"):  # where the quantiles are flat, next to a bound
-            self._curve = PchipInterpolator(self._grid, np.append(below[:0:-1], above))
-
-    def __call__(self, white: Array) -> Array:
-        values = self._curve(np.clip(white, self._grid[0], self._grid[-1]))
-        return np.clip(values, self.lowest, self._highest)
-
-
-def _support(distribution: Any, name: str) -> tuple[float, float]:
-    is_frozen = hasattr(distribution, "support") and not hasattr(distribution, "freeze")
-    takes_no_shape = getattr(distribution, "numargs", None) == 0  # such as an rv_histogram
-    if not (is_frozen or takes_no_shape):
-        raise ValueError(
-            f"{name} is {distribution!r:.80}; pass a frozen distribution of one variable, such as "
-            "scipy.stats.uniform(0, 1), and keep a fixed parameter inside the model"
-        )
-    if hasattr(getattr(distribution, "dist", None), "pmf") or not hasattr(distribution, "pdf"):
-        raise ValueError(f"{name} is discrete; pass a continuous distribution")
-    lower, upper = distribution.support()
-    if np.ndim(lower) or np.ndim(upper):
-        raise ValueError(f"{name} has arrays as arguments; pass one distribution per parameter")
-    if not lower < upper:
-        raise ValueError(f"{name} has invalid arguments, such as a scale that is not positive")
-    return float(lower), float(upper)
-
-
-def _one_side(quantile: Any, sign: int) -> Array:
-    """Quantiles from the median outwards, for as long as SciPy gives them reliably."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        values = np.asarray(quantile(ndtr(-_BULK)), dtype=float)
-        with suppress(ValueError, ArithmeticError, RuntimeError):
-            values = np.append(values, quantile(ndtr(-_TAIL)))
-        is_sound = (np.abs(values) < 1e150) & np.append(True, sign * np.diff(values) >= 0)
-    return values[np.logical_and.accumulate(is_sound)]

@@ -6,9 +6,9 @@ import numpy as np
 
 from obsproj.base.labels import Labels
 from obsproj.base.types import Array
+from obsproj.inference.emulator import Emulator
 from obsproj.projection.projection import Projection
 
-IMPLAUSIBLE_P_VALUE = 1e-4  # below it, a fit comes with a warning
 _MOST_ROWS_SHOWN = 20
 
 
@@ -21,9 +21,10 @@ class Fit:
     Attributes
     ----------
     samples : ndarray of shape (20000, q)
-        Draws from the posterior, one per row, of equal weight and in random order.
+        Draws from the posterior, one per row, of equal weight and in random order. The columns are
+        the model's parameters that are not fixed, and then the noise's unknowns.
     names : tuple of str, or None
-        The parameters' names, if the prior has them.
+        The columns' names, if the prior has names, or if there are unknowns or fixed parameters.
     converged : bool
         True only if these draws passed the check on fresh runs of the model.
     stop_reason : str
@@ -38,25 +39,35 @@ class Fit:
     runs, failed_runs : int
         The calls of ``forward`` that were made, and the runs that failed. Runs that were read
         from a store are not calls.
-    best_point : ndarray of shape (q,)
-        The parameters of the run that fits the data and the prior best.
+    batches : int
+        How many times the model had to be waited for, if ``batch`` runs are made at once.
+    best_point : ndarray
+        The model's parameters, less the fixed ones, in the run that fits the data and the prior
+        best.
     best_output : ndarray of shape (n,)
-        The model's output there.
+        The model's output there. A table is flattened by rows, and a dict in the order of its
+        sorted keys.
     chi_squared, degrees_of_freedom, p_value : float, int, float
         The misfit of that output to all the observations; their number, less that of the
         parameters which they determine; and the chance of a misfit so large if the model and the
-        noise are right.
-    projection : Projection
-        The combinations of the observations that the surrogate used. They suit this measurement
-        only, and their ``posterior`` is that of the model linearised at the highest mode.
+        noise are right. The misfit and the chance are NaN unless the noise is normal or
+        log-normal, with a known level.
+    forecast_error : float
+        The worst error of a predicted output that has no measurement, on fresh runs, as a share of
+        its posterior spread.
+    projection : Projection or None
+        The combinations of the observations that the surrogate used, if the noise is one
+        `Gaussian`. They suit this measurement only, and their ``posterior`` is that of the model
+        linearised at the highest mode.
 
     Examples
     --------
     >>> import numpy as np
     >>> import obsproj as op
     >>> times = np.linspace(0, 1, 50)
-    >>> fit = op.infer(lambda x: x[0] * times, op.Gaussian([0], 4), op.Gaussian(0, 0.01), 2 * times)
-    >>> fit.converged, fit.mean.round(1)
+    >>> y = 2 * times + 0.1 * np.random.default_rng(0).standard_normal(50)
+    >>> fit = op.infer(lambda x: x[0] * times, op.Gaussian([0], 4), op.Gaussian(0, 0.01), y)
+    >>> fit.converged, fit.mean.round()
     (True, array([2.]))
     """
 
@@ -74,7 +85,10 @@ class Fit:
     chi_squared: float
     degrees_of_freedom: int
     p_value: float
-    projection: Projection
+    projection: Projection | None
+    batches: int = 0
+    forecast_error: float = 0.0
+    _emulator: Emulator | None = None
 
     @property
     def mean(self) -> Array:
@@ -103,10 +117,15 @@ class Fit:
             lines.append(f"and {hidden} more")
         verdict = "converged" if self.converged else f"NOT CONVERGED ({self.stop_reason})"
         lines.append(f"{verdict} after {self.runs} runs, with an error of {self.error:.2g} nat")
+        if self.converged and "not sought" in self.stop_reason:
+            lines.append(self.stop_reason.rpartition("; ")[2])
         if len(self.modes) > 1:
             lines.append(f"modes of weight {', '.join(f'{share:.2f}' for share in self.modes)}")
-        lines.append(
-            f"log evidence {self.log_evidence:.2f}; chi-squared {self.chi_squared:.1f} for "
-            f"{self.degrees_of_freedom} degrees of freedom (p = {self.p_value:.2g})"
-        )
+        lines.append(f"log evidence {self.log_evidence:.2f}")
+        if np.isfinite(self.chi_squared):
+            ratio = np.sqrt(self.chi_squared / self.degrees_of_freedom)
+            lines.append(
+                f"residuals {ratio:.3g} times the stated noise: chi-squared {self.chi_squared:.1f} "
+                f"for {self.degrees_of_freedom} degrees of freedom (p = {self.p_value:.2g})"
+            )
         return "\n".join(lines)

@@ -47,4 +47,6 @@ def learn_boundary(white: Array, excluded: Mask, near: Mask) -> Boundary | None:
         ]
         if min(mistakes) > 0.7 * excluded.sum():
             return None
-        return candidates[int(np.argmin(mistakes))].fit(white, excluded).predict
+        predict = candidates[int(np.argmin(mistakes))].fit(white, excluded).predict
+    size = white.shape[1]
+    return lambda rows: predict(rows[:, :size]) if len(rows) else np.zeros(0, dtype=bool)

@@ -24,7 +24,7 @@ def most_doubtful(
     importance = np.exp(0.5 * power * np.minimum(log_posterior - typical, 0))
     covariance, nats_per_error = surrogate.error_covariance(white)
     variances = covariance.diagonal().copy()
-    floor = surrogate.kernel.roughness**2 + 1e-9 * np.abs(variances).max()
+    floor = surrogate.interpolant.kernel.roughness**2 + 1e-9 * np.abs(variances).max()
     updates = np.zeros((min(count, len(white)), len(white)))
     chosen: list[int] = []
     for row in updates:

@@ -58,6 +58,12 @@ class Mixture:
             np.vstack([self.roots, other.roots]),
         )
 
+    def shrunk_to(self, other: "Mixture", share: float) -> "Mixture":
+        """With `share` of each covariance its own, and the rest that of the `other` one there."""
+        nearest = other.roots[other.memberships(self.means).argmax(axis=0)]
+        factors = np.concatenate([share**0.5 * self.roots, (1 - share) ** 0.5 * nearest], axis=2)
+        return Mixture.from_factors(self.weights, self.means, list(factors))
+
     def memberships(self, points: Array) -> Array:
         """The probability that each component drew each point, one row per component."""
         terms = self._log_terms(points)

@@ -50,9 +50,9 @@ def _join_bent_pieces(
         apart = np.where(groups[:, None] == groups, np.inf, distances)
         partners, lengths = apart.argmin(axis=1), apart.min(axis=1)
         between = nodes + 0.37 * (nodes[partners] - nodes)
-        aims = np.zeros((len(nodes), len(surrogate.basis)))
+        aims = np.zeros((len(nodes), surrogate.rank))
         pulls = 1 / (_BEND * lengths + 1e-100) ** 2
-        ends = slide(surrogate, between, aims, between, pulls)[0]
+        ends = slide(surrogate, between, aims, between, pulls)
         passes = surrogate.log_likelihood(ends) - 0.5 * np.square(ends).sum(axis=1)
         is_high = passes > np.minimum(heights, heights[partners]) - _VALLEY_NATS
         is_joined = is_high & (np.linalg.norm(ends - between, axis=1) < 2 * _BEND * lengths)

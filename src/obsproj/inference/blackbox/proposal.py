@@ -2,7 +2,7 @@
 
 A straight component that covers a piece of a curved ridge is much thicker than the ridge, so most
 of its draws would miss. Along such stiff axes, a draw is instead placed around the floor of the
-valley, which a few Newton steps on the surrogate find. That only shears and squeezes the component,
+valley, which a few chord steps on the surrogate find. That only shears and squeezes the component,
 so its density stays known.
 """
 
@@ -10,10 +10,11 @@ import numpy as np
 
 from obsproj.base.types import Array, Indices
 from obsproj.inference.blackbox.mixture import Mixture
+from obsproj.inference.blackbox.slides import chord_method
 from obsproj.inference.blackbox.surrogate import Surrogate
 
 _STIFF = 4.0  # times the component's own precision
-_NEWTON_STEPS = 7
+_CHORD_STEPS = 7  # which cost one prediction each, for every draw
 _FARTHEST_FLOOR = 8.0  # in the component's standard deviations
 
 
@@ -22,7 +23,8 @@ class Proposal:
 
     def __init__(self, mixture: Mixture, surrogate: Surrogate, power: float) -> None:
         self.mixture, self._outputs, self._power = mixture, surrogate.outputs, power
-        slopes = surrogate.slopes(mixture.means)
+        self._sharpness = surrogate.sharpness(mixture.means)
+        slopes = self._sharpness[:, None, None] * surrogate.slopes(mixture.means)
         turned = mixture.roots.transpose(0, 2, 1)
         rotations, values, _ = np.linalg.svd(
             np.concatenate([turned @ slopes, turned], axis=2), full_matrices=False
@@ -79,24 +81,19 @@ class Proposal:
 
     def _find_floors(self, components: Indices, standard: Array) -> Array:
         is_stiff, stiffness = self._is_stiff[components], self._stiffness[components]
-        loose, floors = np.where(is_stiff, 0, standard), np.zeros_like(standard)
-        best, least = floors.copy(), np.full(len(floors), np.inf)
-        rates = np.full((len(floors), 1), self._power)
-        gradient = np.zeros_like(floors)
-        for _ in range(_NEWTON_STEPS):
+        loose, sharpness = np.where(is_stiff, 0, standard), self._sharpness[components, None]
+
+        def cost_and_step(floors: Array) -> tuple[Array, Array]:
             white = self.mixture.means[components] + _each(self._axes, components, loose + floors)
-            outputs = self._outputs(white)
-            costs = np.square(outputs).sum(axis=1) + np.square(white).sum(axis=1)
+            outputs = sharpness * self._outputs(white)
             slope = _each(self._slopes.transpose(0, 2, 1), components, outputs)
             slope += _each(self._axes.transpose(0, 2, 1), components, white)
-            # The slopes are those at the component's centre, so a step can overshoot.
-            is_lower = costs < least
-            best[is_lower], least[is_lower] = floors[is_lower], costs[is_lower]
-            gradient[is_lower] = slope[is_lower]
-            rates[~is_lower] /= 2
-            floors = best - is_stiff * rates * gradient / stiffness
-            floors = np.clip(floors, -_FARTHEST_FLOOR, _FARTHEST_FLOOR)
-        return best
+            ends = floors - is_stiff * self._power * slope / stiffness
+            costs = np.square(outputs).sum(axis=1) + np.square(white).sum(axis=1)
+            return costs, np.clip(ends, -_FARTHEST_FLOOR, _FARTHEST_FLOOR) - floors
+
+        # The slopes are those at the component's centre, so a step can overshoot.
+        return chord_method(cost_and_step, np.zeros_like(standard), _CHORD_STEPS, True)[0]
 
 
 def _each(matrices: Array, components: Indices, rows: Array) -> Array:

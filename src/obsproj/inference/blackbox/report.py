@@ -5,92 +5,150 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from obsproj.distributions.gaussian import root_of
-from obsproj.inference.blackbox.descent import Mode
-from obsproj.inference.blackbox.rounds import Outcome
+from obsproj.base.layout import Layout, is_vector
+from obsproj.distributions.gaussian import Gaussian, root_of
+from obsproj.inference.blackbox.emulation import (
+    ACCEPTED_FORECAST_ERROR,
+    forecast_pieces,
+    measured_pieces,
+)
+from obsproj.inference.blackbox.goodness import chi_squared, fitted_parameters
+from obsproj.inference.blackbox.linearisation import Mode
+from obsproj.inference.blackbox.rounds import Verdict
 from obsproj.inference.blackbox.runs import Runs
-from obsproj.inference.result import IMPLAUSIBLE_P_VALUE, Fit
+from obsproj.inference.blackbox.search import Search
+from obsproj.inference.emulator import Emulator
+from obsproj.inference.likelihood.terms import GaussianTerm
+from obsproj.inference.result import Fit
 from obsproj.methods.problem import Basis, Problem
-from obsproj.models.runner import Runner
 from obsproj.moments.moments import Moments
 from obsproj.moments.spectrum import decompose
 from obsproj.projection.fitting import assemble
 from obsproj.projection.projection import Projection
 
-
-def log_evidence(runs: Runs, outcome: Outcome) -> float:
-    """log p(y), with the normalising constant of all the observations."""
-    noise = runs.observed.noise.cov
-    try:
-        constant = -0.5 * (noise.log_determinant() + noise.size * np.log(2 * np.pi))
-    except ValueError as error:
-        warnings.warn(f"log_evidence is NaN: {error}", stacklevel=3)
-        return np.nan
-    return float(constant + outcome.draws.log_evidence + outcome.check.log_evidence_correction)
+_NOTICEABLE_ROUGHNESS = 0.03  # noise deviations, a third of the default tolerance
+_SHIFT = 1e-3  # prior deviations
 
 
-def local_projection(runs: Runs, mode: Mode, outcome: Outcome) -> Projection:
-    """The surrogate's basis, with the model linearised at `mode`."""
-    observed, prior = runs.observed, runs.prior.gaussian
-    size = len(runs.best_output)
-    basis = np.zeros((size, len(outcome.check.surrogate.basis)))
-    for column, direction in zip(basis.T, outcome.check.surrogate.basis, strict=True):
-        column[observed.kept] = observed.noise.cov.solve(runs.lift(direction))
-
-    # The slopes in the white parameters of the Gaussian that stands for the prior.
-    shifts = np.vstack([np.zeros(runs.prior.size), 1e-3 * np.eye(runs.prior.size)])
-    point, *moved = runs.prior.from_white(mode.white + shifts)
-    root = root_of(prior).root()
-    turns = np.linalg.lstsq(root, np.column_stack([prior.mean - point, *(moved - point)]))[0]
-    slopes = np.linalg.lstsq(turns[:, 1:].T / 1e-3, runs.widen(mode.slopes))[0]
-    factor, mean = np.zeros((size, len(slopes))), runs.best_output.copy()
-    for column, slope in zip(factor.T, slopes, strict=True):
-        column[observed.kept] = runs.lift(slope)
-    mean[observed.kept] = observed.data + runs.lift(runs.residuals[mode.run] + turns[:, 0] @ slopes)
-
-    noise = observed.noise if len(observed.kept) == size else observed.full_noise
-    moments = Moments(prior, mean, factor, observation_names=observed.names)
-    problem = Problem(moments, noise, decompose(moments, noise.cov, 1), np.random.default_rng(0))
-    return assemble(
-        problem, Basis(basis, outcome.objection is None, outcome.stop_reason), "inferred"
+def as_fit(runs: Runs, search: Search, verdict: Verdict, layout: Layout) -> Fit:
+    likelihood, size, highest = runs.likelihood, runs.prior.size, search.leading()[0]
+    stop_reason = verdict.objection or "the draws passed the check on fresh runs"
+    if not search.is_global:
+        stop_reason += "; other modes were not sought, since starts were given"
+    names = runs.model.free_names if runs.model.is_named or runs.model.fixed else None
+    if likelihood.unknowns is not None:
+        names = (*runs.model.free_names, *(likelihood.unknowns.names or ()))
+    white = verdict.white
+    squares, freedom, p_value = chi_squared(runs, fitted_parameters(highest.linear))
+    forecasts, forecast_error = forecast_pieces(runs, verdict.check, white)
+    pieces = measured_pieces(runs, verdict.check.surrogate, white) + forecasts
+    return Fit(
+        samples=np.hstack(
+            [runs.prior.from_white(white[:, :size]), likelihood.noise_values(white[:, size:])]
+        ),
+        names=names,
+        converged=verdict.objection is None,
+        stop_reason=stop_reason,
+        error=verdict.check.error,
+        log_evidence=_log_evidence(runs, verdict),
+        modes=verdict.mode_weights,
+        runs=runs.supply.runner.calls,
+        failed_runs=int(runs.failed.sum()),
+        best_point=runs.prior.from_white(runs.white[[runs.best]])[0],
+        best_output=runs.best_output,
+        chi_squared=squares,
+        degrees_of_freedom=freedom,
+        p_value=p_value,
+        projection=_local_projection(runs, highest, verdict, layout, stop_reason),
+        batches=runs.supply.batches,
+        forecast_error=forecast_error,
+        _emulator=Emulator(pieces, layout, likelihood.data),
     )
 
 
-def warnings_of(fit: Fit, runs: Runs, outcome: Outcome, runner: Runner) -> Iterator[str]:
+def _log_evidence(runs: Runs, verdict: Verdict) -> float:
+    """log p(y), with the normalising constant of all the observations."""
+    try:
+        constant = runs.likelihood.constant()
+    except ValueError as error:
+        warnings.warn(f"log_evidence is NaN: {error}", stacklevel=4)
+        return np.nan
+    return float(constant + verdict.draws.log_evidence + verdict.check.log_evidence_correction)
+
+
+def _local_projection(
+    runs: Runs, mode: Mode, verdict: Verdict, layout: Layout, stop_reason: str
+) -> Projection | None:
+    """The surrogate's basis, with the model linearised at `mode`. It needs one plain Gaussian."""
+    likelihood, prior, size = runs.likelihood, runs.prior.gaussian, len(runs.best_output)
+    term, data = likelihood.terms[0], likelihood.data[0]
+    is_plain = isinstance(data.noise, Gaussian) and np.all(data.known.get("scale") == 1)
+    if len(layout) > 1 or not (is_plain and isinstance(term, GaussianTerm)):
+        return None
+    kept, lift = likelihood.columns, likelihood.basis.lift
+    directions = verdict.check.surrogate.reduction.directions
+    basis = np.zeros((size, len(directions)))
+    for column, direction in zip(basis.T, directions, strict=True):
+        column[kept] = term.weigh(lift(direction))
+
+    # The slopes in the white parameters of the Gaussian that stands for the prior.
+    shifts = np.vstack([np.zeros(runs.prior.size), _SHIFT * np.eye(runs.prior.size)])
+    point, *moved = runs.prior.from_white(mode.white + shifts)
+    offsets = np.column_stack([prior.mean - point, *(moved - point)])
+    turns = np.linalg.lstsq(root_of(prior).root(), offsets)[0]
+    slopes = np.linalg.lstsq(turns[:, 1:].T / _SHIFT, runs.widen(mode.linear.slopes))[0]
+    factor, mean = (
+        np.zeros((size, len(slopes))),
+        np.nan_to_num(runs.best_output, posinf=0, neginf=0),
+    )
+    for column, slope in zip(factor.T, slopes, strict=True):
+        column[kept] = lift(slope)
+    mean[kept] = term.target + lift(runs.residuals[mode.run] + turns[:, 0] @ slopes)
+
+    noise = term.gaussian if len(kept) == size else data.noise
+    assert isinstance(noise, Gaussian)
+    names = layout[0].labels[0] if is_vector(layout) else None
+    moments = Moments(prior, mean, factor, observation_names=names)
+    problem = Problem(moments, noise, decompose(moments, noise.cov, 1), np.random.default_rng(0))
+    return assemble(problem, Basis(basis, verdict.objection is None, stop_reason), "inferred")
+
+
+def warnings_of(fit: Fit, runs: Runs, verdict: Verdict) -> Iterator[str]:
     if not fit.converged:
         yield (
-            f"infer did not converge in {len(runs)} runs: {fit.stop_reason}. Do not trust these "
-            f"draws; {_advice(runs, outcome)}"
+            f"infer did not converge in {runs.asked} runs: {fit.stop_reason}. Do not trust these "
+            f"draws; {_advice(runs, verdict)}"
         )
-    if inside := outcome.check.failures_inside():
-        cause = f" (the last: {runner.failures[-1].message})" if runner.failures else ""
+    failures = runs.supply.runner.failures
+    if failures and (inside := verdict.check.failures_inside()):
         yield (
-            f"the model failed in {fit.failed_runs} of {len(runs)} runs{cause}, {inside} of them "
-            "inside the posterior. A failure counts as zero likelihood, so check that those "
-            "parameters are really impossible"
+            f"the model failed in {fit.failed_runs} of {len(runs)} runs (the last: "
+            f"{failures[-1].message}), {inside} of them inside the posterior. A failure counts as "
+            "zero likelihood, so check that those parameters are really impossible"
         )
     if np.ptp(runs.residuals[~runs.failed], axis=0).max() < 1e-9:
         yield (
             "the model's output did not change with its parameters, so the posterior is the "
             "prior; check that the model reads them"
         )
-    if fit.p_value < IMPLAUSIBLE_P_VALUE:
+    if fit.converged and fit.forecast_error > ACCEPTED_FORECAST_ERROR:
         yield (
-            f"the model's best run does not fit the observations: chi-squared is "
-            f"{fit.chi_squared:.6g} for {fit.degrees_of_freedom} degrees of freedom "
-            f"(p = {fit.p_value:.1g}). The posterior assumes that the model is right; check it, "
-            "the noise and the prior's range"
+            f"predictions of the outputs that have no measurement err by up to "
+            f"{fit.forecast_error:.2g} of their spread; lower tol, or run the model at some of "
+            "the draws for those forecasts. The posterior itself is not affected"
         )
 
 
-def _advice(runs: Runs, outcome: Outcome) -> str:
-    roughness = outcome.check.surrogate.kernel.roughness
-    if roughness > 0.03:
+def _advice(runs: Runs, verdict: Verdict) -> str:
+    roughness = verdict.check.surrogate.interpolant.kernel.roughness
+    if "tail of the prior" in (verdict.objection or ""):
+        return "the prior and the data disagree, so check the units, or widen the prior"
+    if roughness > _NOTICEABLE_ROUGHNESS and verdict.check.error > _NOTICEABLE_ROUGHNESS:
         return (
             f"the model's output looks rough or random, by about {roughness:.1g} noise standard "
             "deviations, so tighten its solver or fix its seed, or else raise tol or max_runs"
         )
-    if outcome.is_undersampled:
+    if verdict.is_undersampled:
         return (
             "the posterior is too thin and curved for the sampler, so narrow the prior, or choose "
             "parameters that are less degenerate"

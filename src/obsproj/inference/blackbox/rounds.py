@@ -5,32 +5,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from obsproj.base.types import Array
-from obsproj.distributions.estimated import calibrated
-from obsproj.inference.blackbox.check import Check
+from obsproj.inference.blackbox.check import LEAST_CHECKS, Check
 from obsproj.inference.blackbox.design import most_doubtful
+from obsproj.inference.blackbox.hints import Hints
 from obsproj.inference.blackbox.modes import mode_weights
 from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.sampler import Sampler, WeightedDraws, gaussian_mixture
 from obsproj.inference.blackbox.search import Search
-from obsproj.inference.blackbox.surrogate import (
-    Surrogate,
-    distances_from_posterior,
-    edge_of_posterior,
-)
-from obsproj.inference.blackbox.territory import Territory
+from obsproj.inference.blackbox.surrogate import Surrogate
 
 _DRAWS = 20_000
+# The least leaves a mean with an error of a fiftieth of a standard deviation.
 _WANTED_EFFECTIVE_DRAWS, _LEAST_EFFECTIVE_DRAWS = 15_000, 2000
-_LARGEST_FIRST_BATCH = 60
-_GROWTH = 0.3  # of the runs near the posterior, per round
+_NEAR = 3.0  # standard deviations beyond the posterior's edge
+_LARGEST_FIRST_BATCH, _SMALLEST_BATCH = 60, 6
+_GROWTH = 0.3  # of the runs near the posterior, per round, so that rounds are few
+_SHARE_AT_DRAWS = 0.4  # of a round's runs, which measure the error; the others lessen it most
 _FINAL_CHECKS_AT_DRAWS, _FINAL_CHECKS_IN_TAILS = 10, 3
-_MOST_RUNS_FOR_QUICK_REFITS = 400
+_SURE_TO_PASS = 0.3  # of the tolerance: a held-out error at which the final check comes at once
+# Refits of the sampler's proposal: in a round, in one with many runs, and for the final draws.
+_REFITS, _DEAR_REFITS, _FINAL_REFITS = 6, 2, 15
+_MANY_RUNS = 400
 _MOST_SAMPLER_ATTEMPTS = 2
-_STARTS_ON_THE_SURROGATE, _MANY_PARAMETERS = 48, 50
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Verdict:
     """`white` holds the draws of equal weight, and `objection` why they are not to be trusted."""
 
     check: Check
@@ -40,120 +40,114 @@ class Outcome:
     objection: str | None
     is_undersampled: bool
 
-    @property
-    def stop_reason(self) -> str:
-        return self.objection or "the draws passed the check on fresh runs"
-
 
 class Rounds:
     def __init__(self, runs: Runs, search: Search, tol: float, rng: np.random.Generator) -> None:
         self._runs, self._search, self._tol, self._rng = runs, search, tol, rng
-        self._sampler = Sampler(runs.prior.size, rng)
+        self._sampler = Sampler(runs.prior.size + runs.likelihood.noise_size, rng)
         self._surrogate: Surrogate | None = None
 
-    def finish(self) -> Outcome:
+    def finish(self) -> Verdict:
         """From the first mode to the posterior."""
-        search = self._search
-        # A surrogate makes the search cheap, but is wasted on a mode that does not fit.
-        while search.fits_poorly and search.needs_more(separate_modes=1):
-            search.start_wave()
-        self._calibrate_noise()
-        outcome = self._refine()
-        while not outcome.objection and self._finds_another_mode(outcome):
-            outcome = self._refine()
-        found = len(outcome.mode_weights)
-        if outcome.objection or search.is_thorough(found):
-            return outcome
-        objection = (
-            f"other modes may exist, since only {search.hits} of {search.starts} starts ended in "
-            f"the {found} found"
+        runs, search = self._runs, self._search
+        search.go_on(separate_modes=1)
+        search.probe_flat_parameters()
+        if (change := runs.calibrate(search.leading()[0].linear.slopes)) is not None:
+            search.change_basis(change)
+        verdict = self._refine()
+        while not verdict.objection and self._finds_another_mode(verdict):
+            verdict = self._refine()
+        checked = verdict.check.at_draws[::-1]
+        if not runs.is_new[checked].any():
+            runs.supply.confirm(runs.points[checked[~runs.failed[checked]]])
+        objections = [self._out_of_reach(verdict.white), verdict.objection]
+        objections.insert(
+            2 * search.leading()[0].is_finished, search.objection(len(verdict.mode_weights))
         )
-        return replace(outcome, objection=objection)
+        return replace(verdict, objection=next(filter(None, objections), None))
 
-    def _calibrate_noise(self) -> None:
-        """Noise that was estimated from draws gets its held-out error along the model's slopes."""
-        runs, modes = self._runs, self._search.modes
-        noise = calibrated(runs.observed.noise, runs.lift(self._search.leading()[0].slopes).T)
-        if noise is not runs.observed.noise:
-            slopes = [runs.widen(mode.slopes) for mode in modes]
-            change = runs.change_noise(noise)
-            pairs = zip(modes, slopes, strict=True)
-            modes[:] = [replace(mode, slopes=before @ change) for mode, before in pairs]
+    def _out_of_reach(self, white: Array) -> str | None:
+        runs, size = self._runs, self._runs.prior.size
+        is_out = runs.prior.is_out_of_reach(white[:, :size]).any(axis=1)
+        if (unknowns := runs.likelihood.unknowns) is not None:
+            is_out |= unknowns.is_out_of_reach(white[:, size:]).any(axis=1)
+        if is_out.mean() < 1e-3:
+            return None
+        return "the posterior lies so far in a tail of the prior that its quantiles run out"
 
-    def _finds_another_mode(self, outcome: Outcome) -> bool:
-        search, surrogate = self._search, outcome.check.surrogate
-        territory = Territory(
-            self._runs, surrogate, self._sampler.proposal, outcome.draws.log_evidence
-        )
-        known, search.shortcut = list(search.modes), territory.attracts
+    def _finds_another_mode(self, verdict: Verdict) -> bool:
+        search, known = self._search, list(self._search.modes)
+        if not search.is_global:
+            return False
+        surrogate, evidence = verdict.check.surrogate, verdict.draws.log_evidence
+        hints = Hints(self._runs, surrogate, self._sampler.proposal, evidence)
+        search.go_on(len(verdict.mode_weights))
+        search.follow(hints.unvisited_modes(self._rng))
+        return not all(hints.covers(mode) for mode in search.leading() if mode not in known)
 
-        def has_found_one() -> bool:
-            new = [mode for mode in search.leading() if mode not in known]
-            return not all(territory.contains(mode.run) for mode in new)
-
-        while search.needs_more(len(outcome.mode_weights)):
-            search.start_wave()
-            if has_found_one():
-                return True
-        size = self._runs.prior.size
-        starts = self._rng.standard_normal(
-            (_STARTS_ON_THE_SURROGATE if size < _MANY_PARAMETERS else 2, size)
-        )
-        search.follow_hints(territory.unvisited_modes(starts))
-        return has_found_one()
-
-    def _refine(self) -> Outcome:
-        runs, search, size = self._runs, self._search, self._runs.prior.size
+    def _refine(self) -> Verdict:
+        runs, search = self._runs, self._search
         self._surround_modes()
-        sampler_attempts = 0
+        sampler_attempts, is_first = 0, True
         while True:
-            shortfall = runs.costs[search.leading()[0].run] - runs.costs.min()
-            if shortfall > edge_of_posterior(size) and runs.left > 10 * (size + 2):
-                search.restart_from(int(runs.costs.argmin()))
+            if search.least_cost - runs.costs.min() > runs.edge and runs.left > 2 * LEAST_CHECKS:
+                search.descend_from([runs.best])  # a descent has fallen short
             self._surrogate = Surrogate(runs, self._surrogate)
             self._sampler.aim_at(self._surrogate, search.leading())
             check = Check(runs, self._surrogate)
-            if not self._explore(check):
+            is_sure = is_first and self._surrogate.held_out_error < _SURE_TO_PASS * self._tol
+            is_first = False
+            is_sure = is_sure or self._explore(check)
+            if not is_sure:
                 continue
-            outcome = self._confirm(check)
-            sampler_attempts += outcome.is_undersampled
+            verdict = self._confirm(check)
+            sampler_attempts += verdict.is_undersampled
             is_last = runs.left < _FINAL_CHECKS_AT_DRAWS
-            if not outcome.objection or is_last or sampler_attempts == _MOST_SAMPLER_ATTEMPTS:
-                return outcome
+            if not verdict.objection or is_last or sampler_attempts == _MOST_SAMPLER_ATTEMPTS:
+                return verdict
+
+    def _filled(self, count: int) -> int:
+        """Runs that fill up the last batch cost no time."""
+        batch = self._runs.supply.batch
+        return -(-count // batch) * batch
 
     def _surround_modes(self) -> None:
+        """Draws of the Laplace approximations, enough for a linear trend twice over."""
         runs, modes = self._runs, self._search.leading()
-        count = min(
-            2 * (runs.prior.size + 1) * min(len(modes), 4), _LARGEST_FIRST_BATCH, runs.left // 4
-        )
-        if count:
+        count = min(2 * (runs.prior.size + 1) * min(len(modes), 4), _LARGEST_FIRST_BATCH)
+        is_stored_nearby = np.sum(runs.distances()[: runs.inherited] < _NEAR) >= 2 * count
+        count = min(self._filled(count), runs.left // 4)
+        if count and not (is_stored_nearby and self._surrogate is None):
             runs.run(gaussian_mixture(modes, self._sampler.power**-0.5).sample(count, self._rng))
 
     def _explore(self, check: Check) -> bool:
-        """Run one batch. Returns whether it is time for the final check."""
+        """Run one round. Returns whether it is time for the final check."""
         runs, sampler = self._runs, self._sampler
-        near = np.sum(distances_from_posterior(runs) < 3)
-        count = max(min(2 * runs.prior.size + 6, _LARGEST_FIRST_BATCH), round(_GROWTH * near))
+        near = np.sum(runs.distances()[runs.inherited :] < _NEAR)
+        least = min(2 * runs.prior.size + _SMALLEST_BATCH, _LARGEST_FIRST_BATCH)
         # The last runs are kept for measuring the error of what is returned.
-        count = min(count, runs.left - check.missing_checks())
-        if count < 6:
+        spare = runs.left - check.missing_checks() - _FINAL_CHECKS_IN_TAILS
+        count = min(self._filled(max(least, round(_GROWTH * near))), spare)
+        if count < _SMALLEST_BATCH:
             return True
-        draws = sampler.adapt(most_refits=6 if len(runs) < _MOST_RUNS_FOR_QUICK_REFITS else 2)
-        at_draws = draws.white[draws.resample(round(0.4 * count), self._rng)]
-        at_draws = np.unique(at_draws, axis=0)
-        check.run(at_draws, self._doubtful(check, draws, count - len(at_draws)))
+        draws = sampler.adapt(_REFITS if len(check.surrogate.used) < _MANY_RUNS else _DEAR_REFITS)
+        chosen = np.unique(draws.resample(round(_SHARE_AT_DRAWS * count), self._rng))
+        check.run(draws.white[chosen], self._doubtful(check, draws, count - len(chosen)))
         return check.objection(draws, self._tol) is None
 
-    def _confirm(self, check: Check) -> Outcome:
+    def _confirm(self, check: Check) -> Verdict:
         """Make the draws that would be returned, and run the model at some of those very draws."""
         runs, sampler = self._runs, self._sampler
-        sampler.adapt(most_refits=15)
+        sampler.adapt(
+            _FINAL_REFITS if check.error < np.inf or runs.left > 2 * LEAST_CHECKS else _DEAR_REFITS
+        )
         draws = sampler.enlarge(_WANTED_EFFECTIVE_DRAWS)
         white = draws.equally_weighted(_DRAWS, self._rng)
         count = max(check.missing_checks(), _FINAL_CHECKS_AT_DRAWS)
         is_complete = runs.left >= count + _FINAL_CHECKS_IN_TAILS
-        check.run(white[:count], self._doubtful(check, draws, _FINAL_CHECKS_IN_TAILS))
-        check.run_beyond_boundary(white[:2000])
+        in_tails = self._filled(count + _FINAL_CHECKS_IN_TAILS) - count
+        check.run(white[:count], self._doubtful(check, draws, in_tails))
+        check.run_beyond_boundary(white[: _DRAWS // 10])
         check.run(white[count : count + check.missing_checks()], white[:0])  # if any failed
 
         objection = check.objection(draws, self._tol) if len(check.at_draws) > 1 else None
@@ -168,7 +162,7 @@ class Rounds:
                 f"{draws.effective_count:.0f} independent ones"
             )
         weights = mode_weights(check.surrogate, white)
-        return Outcome(check, draws, white, weights, objection, is_undersampled)
+        return Verdict(check, draws, white, weights, objection, is_undersampled)
 
     def _doubtful(self, check: Check, draws: WeightedDraws, count: int) -> Array:
         return most_doubtful(check.surrogate, draws, self._sampler.power, count, self._rng)

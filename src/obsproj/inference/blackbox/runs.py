@@ -1,165 +1,178 @@
-"""Every run of the model, as the coordinates of its residual in a growing white basis.
+"""Every run of the model, as the coordinates of its residual. After this, nothing has n entries."""
 
-N residuals span at most N directions, so after this module nothing has n entries.
-"""
-
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import cached_property
 
 import numpy as np
+from scipy.special import chdtri
 
 from obsproj.base.types import Array, Indices, Mask
-from obsproj.distributions.gaussian import Gaussian
-from obsproj.distributions.priors import Prior
-from obsproj.inference.blackbox.observed import Observed
-from obsproj.inference.blackbox.threads import OwnThreads
-from obsproj.models.runner import Runner
+from obsproj.inference.blackbox.supply import Supply
+from obsproj.inference.likelihood.basis import Basis
+from obsproj.inference.likelihood.joint import Likelihood
+from obsproj.inference.model import Model
 
-# What is left of a residual outside the basis is dropped below this many noise deviations.
-_NEGLIGIBLE = 1e-4
-_ROUND_OFF = 1e-13
-_OVERFLOW = 1e100
-
-
-class _Rows:
-    """A matrix that grows by a row at a time. It is held in blocks, so it is never copied."""
-
-    _BLOCK = 16
-
-    def __init__(self) -> None:
-        self._blocks: list[Array] = []
-        self._count = 0
-
-    def __len__(self) -> int:
-        return self._count
-
-    def append(self, row: Array) -> None:
-        if self._count % self._BLOCK == 0:
-            self._blocks.append(np.empty((self._BLOCK, len(row))))
-        self._blocks[-1][self._count % self._BLOCK] = row
-        self._count += 1
-
-    def blocks(self) -> list[Array]:
-        return [block[: self._count - i * self._BLOCK] for i, block in enumerate(self._blocks)]
-
-    def times(self, vector: Array) -> Array:
-        return np.concatenate([block @ vector for block in self.blocks()])
-
-    def combine(self, weights: Array) -> Array:
-        """`weights @ self`."""
-        total = np.zeros((*weights.shape[:-1], self._blocks[0].shape[1]))
-        for index, block in enumerate(self.blocks()):
-            total += weights[..., index * self._BLOCK : (index + 1) * self._BLOCK] @ block
-        return total
+_OUTSIDE_EDGE = 1e-3  # the share of a Gaussian posterior that lies beyond its "edge"
+_FORECAST_DIGITS = 1e-10
 
 
 class Runs:
-    """Row i of `white`, `residuals` and `costs` belongs to run i. A failed run costs infinity.
+    """Row i of each array belongs to run i. The first `inherited` come from earlier work.
 
-    The residual is model minus data, and the cost is minus the log posterior density of the white
-    parameters, up to a constant.
+    `white` has the model's parameters, and `noise` the noise's that suit the run best. `costs` is
+    minus the log posterior density of both, up to a constant, and is infinite for a failed run.
+    At most `limit` runs are asked for.
     """
 
     def __init__(
-        self, runner: Runner, prior: Prior, noise: Gaussian, y: Any, limit: int, threads: OwnThreads
+        self, supply: Supply, model: Model, likelihood: Callable[[], Likelihood], limit: int
     ) -> None:
-        self._threads = threads
-        self.prior, self.limit = prior, limit
-        self._runner, self._given = runner, (noise, y)
-        self._observed: Observed | None = None
-        self._basis = _Rows()  # orthonormal in the noise's metric
-        self.white: Array = np.empty((0, prior.size))
+        self.supply, self.model, self.prior, self.limit = supply, model, model.prior, limit
+        self._make_likelihood = likelihood
+        self.inherited = self.out_of_range = 0
+        self.points: Array = np.empty((0, len(model.names)))
+        self.white: Array = np.empty((0, self.prior.size))
         self.residuals: Array = np.empty((0, 0))
+        self.noise: list[Array] = []
+        self.costs: Array = np.empty(0)
+        self.failed: Mask = np.empty(0, dtype=bool)
+        self.is_new: Mask = np.empty(0, dtype=bool)
         self.best_output: Array = np.empty(0)
+        # The outputs that have no measurement: their coordinates, and where they are not finite.
+        self.unmeasured: dict[int, tuple[Array, Indices]] = {}
 
     def __len__(self) -> int:
         return len(self.white)
 
     @property
+    def asked(self) -> int:
+        return len(self) - self.inherited
+
+    @property
     def left(self) -> int:
-        return self.limit - len(self)
+        return self.limit - self.asked
 
     @property
-    def observed(self) -> Observed:
-        """Made at the first run that succeeds, which tells the outputs' number and labels."""
-        if self._observed is None:
-            self._observed = Observed(*self._given, self._runner)
-        return self._observed
+    def best(self) -> int:
+        return int(self.costs.argmin())
 
-    @property
-    def log_likelihoods(self) -> Array:
-        """Up to a constant."""
-        squares = np.square(self.residuals).sum(axis=1)
-        return -0.5 * np.where(self.failed, np.inf, squares)
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """Known from the first run that succeeds, which tells the outputs' number and labels."""
+        return self._make_likelihood()
 
-    @property
-    def failed(self) -> Mask:
-        if self.residuals.shape[1] == 0:
-            return np.ones(len(self), dtype=bool)
-        return np.isnan(self.residuals[:, 0])
+    @cached_property
+    def unmeasured_columns(self) -> Indices:
+        return np.delete(np.arange(self.supply.runner.size or 0), self.likelihood.columns)
 
-    @property
-    def costs(self) -> Array:
-        return 0.5 * np.square(self.white).sum(axis=1) - self.log_likelihoods
+    @cached_property
+    def unmeasured_basis(self) -> Basis:
+        return Basis(len(self.unmeasured_columns), np.copy)
+
+    @cached_property
+    def edge(self) -> float:
+        """The cost above the least at which the posterior ends."""
+        return float(chdtri(self.prior.size, _OUTSIDE_EDGE)) / 2
+
+    def distances(self) -> Array:
+        """How far each run lies beyond the posterior's edge, in about its standard deviations."""
+        deficits = np.maximum(self.costs - self.costs.min(), self.edge)
+        distances = np.sqrt(2 * deficits) - np.sqrt(2 * self.edge)
+        # Under an unknown level or heavy tails, the cost grows only as the misfit's logarithm.
+        return distances if self.likelihood.is_stated else distances + distances**2 / 4
+
+    def joint(self, run: int) -> Array:
+        """The model's white parameters, and then the noise's."""
+        return np.append(self.white[run], self.noise[run])
+
+    def widen(self, coordinates: Array) -> Array:
+        return self.likelihood.basis.widen(coordinates)
+
+    def inherit(self, points: Array) -> None:
+        """Begin from stored runs."""
+        if len(points):
+            self._add(points, self.model.to_white(points), self.supply.read(points), is_new=False)
+        self.inherited = len(self)
 
     def run(self, white: Array) -> Indices:
         """Run the model at each row, as far as the limit allows, and return the runs' numbers."""
-        white, first = white[: self.left], len(self)
-        if len(white) == 0:
-            return np.empty(0, dtype=np.intp)
-        points = self.prior.from_white(white)
-        with self._threads.released():
-            outputs = self._runner.run(points)
-        coordinates = [self._absorb(output) for output in outputs]
-        residuals = np.full((len(white), len(self._basis)), np.nan)
-        for row, found in zip(residuals, coordinates, strict=True):
-            if found is not None:
-                row[:] = self.widen(found)
-        earlier = np.where(self.failed[:, None], np.nan, self.widen(self.residuals))
-        self.white = np.vstack([self.white, white])
-        self.residuals = np.vstack([earlier, residuals])
-        if (best := int(self.costs.argmin())) >= first:
-            self.best_output = outputs[best - first].copy()
+        white, first = white[: self.left, : self.prior.size], len(self)
+        if len(white):
+            points = self.model.points(white)
+            witnesses = points[:0] if self.supply.is_confirmed else self._witnesses()
+            outputs, new = self.supply.run(points, witnesses)
+            self._add(points, white, outputs, is_new=new == len(points))
         return np.arange(first, len(self))
 
-    def widen(self, coordinates: Array) -> Array:
-        """`coordinates` along the last axis, with zeros for the directions found since."""
-        extra = np.zeros((*coordinates.shape[:-1], len(self._basis) - coordinates.shape[-1]))
-        return np.concatenate([coordinates, extra], axis=-1)
-
-    def lift(self, coordinates: Array) -> Array:
-        """Each row of `coordinates` as a vector of the kept observations."""
-        return self._basis.combine(self.widen(coordinates))
-
-    def change_noise(self, noise: Gaussian) -> Array:
-        """Measure every residual in `noise`. Returns T, which takes coordinates c to c @ T."""
-        old, self._basis = self._basis, _Rows()
-        self.observed.noise = noise
-        rows = [self._coordinates(row, negligible=0) for block in old.blocks() for row in block]
-        change = np.array([self.widen(row) for row in rows])
-        self.residuals = self.residuals @ change
+    def calibrate(self, slopes: Array) -> Array | None:
+        """As `Likelihood.calibrate`, and score every run anew."""
+        if (change := self.likelihood.calibrate(self.widen(slopes))) is not None:
+            self.residuals = self.residuals @ change
+            for run in np.flatnonzero(~self.failed):
+                self.noise[run], self.costs[run] = self._score(
+                    self.white[run], self.residuals[run], self.noise[run]
+                )
         return change
 
-    def _absorb(self, output: Array) -> Array | None:
-        if output.size == 0 or not np.abs(output).max() < _OVERFLOW:
-            return None
-        return self._coordinates(output[self.observed.kept] - self.observed.data, _NEGLIGIBLE)
+    def _witnesses(self) -> Array:
+        """The best run, and others as far apart as the posterior allows."""
+        if self.failed.all():
+            return self.points[:0]
+        ranked = np.argsort(self.costs)[: np.sum(~self.failed)]
+        near = ranked[: max(np.sum(self.distances() == 0), 5)]
+        spreads = self.white[near].std(axis=0) + 1e-300
+        return self.points[near[spread_out(self.white[near] / spreads, 5)]]
 
-    def _coordinates(self, residual: Array, negligible: float) -> Array:
-        """Gram–Schmidt. A new direction gets a second pass, which removes the first's round-off."""
-        solve = self.observed.noise.cov.solve
-        coordinates = np.zeros(len(self._basis))
-        weighted = solve(residual)
-        length = np.sqrt(abs(residual @ weighted))
-        negligible = max(negligible, _ROUND_OFF * float(length))
-        for _ in range(2 if len(self._basis) else 0):
-            along = self._basis.times(weighted)
-            coordinates += along
-            residual = residual - self._basis.combine(along)
-            weighted = solve(residual)
-            length = np.sqrt(abs(residual @ weighted))
-            if length <= negligible or len(self._basis) == len(residual):
-                return coordinates
-        if length == 0:  # the first run fits exactly, so any direction will do
-            return 0 * self._coordinates(self.observed.noise.cov.scale(), 0)
-        self._basis.append(residual / length)
-        return np.append(coordinates, length)
+    def _add(self, points: Array, white: Array, outputs: Iterable[Array], is_new: bool) -> None:
+        found: list[Array | None] = []
+        for place, output in zip(white, outputs, strict=True):
+            coordinates, noise, cost = None, np.empty(0), np.inf
+            has_run = not np.isnan(output).all()
+            if has_run and (coordinates := self.likelihood.absorb(output)) is not None:
+                guess = np.zeros(self.likelihood.noise_size)
+                if np.isfinite(self.costs).any():
+                    guess = self.noise[self.best]
+                noise, cost = self._score(place, coordinates, guess)
+            if np.isfinite(cost):
+                self._keep_unmeasured(len(self.costs), output)
+                if cost < self.costs.min(initial=np.inf):
+                    self.best_output = output.copy()
+            self.out_of_range += has_run and not np.isfinite(cost)
+            found.append(coordinates if np.isfinite(cost) else None)
+            self.noise.append(noise)
+            self.costs = np.append(self.costs, cost)
+        self.failed = np.isinf(self.costs)
+        earlier = self.residuals
+        self.residuals = np.full((len(self.costs), 0), np.nan)
+        if not self.failed.all():
+            self.residuals = np.zeros((len(self.costs), len(self.likelihood.basis)))
+            self.residuals[: len(earlier), : earlier.shape[1]] = earlier
+            for row, coordinates in zip(self.residuals[len(earlier) :], found, strict=True):
+                row[:] = 0 if coordinates is None else self.widen(coordinates)
+            self.residuals[self.failed] = np.nan
+        self.points, self.white = np.vstack([self.points, points]), np.vstack([self.white, white])
+        self.is_new = np.append(self.is_new, np.full(len(white), is_new))
+
+    def _score(self, white: Array, coordinates: Array, noise: Array) -> tuple[Array, float]:
+        if len(noise):
+            noise = self.likelihood.likeliest_noise(coordinates, noise)
+        score = self.likelihood.score(coordinates[None], noise[None])[0]
+        return noise, float(0.5 * (white @ white + noise @ noise) - score)
+
+    def _keep_unmeasured(self, run: int, output: Array) -> None:
+        if len(self.unmeasured_columns):
+            values = output[self.unmeasured_columns]
+            undefined = np.flatnonzero(~(np.abs(values) < 1e100))
+            values[undefined] = 0
+            coordinates = self.unmeasured_basis.absorb(values, relative=_FORECAST_DIGITS)
+            self.unmeasured[run] = coordinates, undefined
+
+
+def spread_out(points: Array, count: int) -> Indices:
+    """Up to `count` rows by farthest-point sampling, which begins with the first."""
+    chosen, gaps = [0], np.full(len(points), np.inf)
+    while len(chosen) < min(count, len(points)):
+        gaps = np.minimum(gaps, np.square(points - points[chosen[-1]]).sum(axis=1))
+        gaps[chosen[-1]] = -1
+        chosen.append(int(gaps.argmax()))
+    return np.array(chosen)

@@ -10,11 +10,10 @@ a thin ridge, so scouts go ahead: each solves the problem with its data and prio
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import logsumexp, softmax
 
 from obsproj.base.types import Array, Indices
-from obsproj.inference.blackbox.descent import Mode
+from obsproj.inference.blackbox.linearisation import Mode
 from obsproj.inference.blackbox.mixture import Mixture, effective_count, fit_mixture
 from obsproj.inference.blackbox.proposal import Proposal
 from obsproj.inference.blackbox.slides import slide
@@ -22,6 +21,7 @@ from obsproj.inference.blackbox.surrogate import Surrogate
 
 _BATCH = 4000
 _WALKERS, _STEPS, _STEPS_PER_RECORD = 1000, 30, 5
+_MOST_WALKERS = 2000
 _SCOUT_SLOPES = 1500  # scouts times parameters
 _PULLS = (1e6, 1e4, 1e2, 1.0)  # of a leaping scout to its shifted prior
 _MOST_COMPONENTS = 60
@@ -80,7 +80,7 @@ class Sampler:
     def __init__(self, size: int, rng: np.random.Generator) -> None:
         self._rng = rng
         self._points_per_component = max(2 * size**2, 10)
-        self._walkers = max(_WALKERS, 4 * size**2)
+        self._walkers = int(np.clip(4 * size**2, _WALKERS, _MOST_WALKERS))
         self.power = flattening_power(size)
         self.is_settled = False
         self._components = 6
@@ -95,9 +95,6 @@ class Sampler:
     def adapt(self, most_refits: int) -> WeightedDraws:
         """Refit the proposal until it covers the posterior, and draw from it."""
         draws = self._draw(_BATCH)
-        self.is_settled = self._walkers > 5 * _BATCH  # too many parameters to learn a covariance
-        if self.is_settled:
-            return draws
         scouts = self._scout(draws)
         effort = 0
         while effort < most_refits:
@@ -112,12 +109,17 @@ class Sampler:
                 # Walkers will always find gaps between the pieces of a thin sheet, so its extent
                 # is left to the scouts.
                 self.is_settled |= lost < 0.01 and efficiency > 0.1
-            if self.is_settled and self._fitted is not None:
+            if self.is_settled and (self._fitted is not None or efficiency > 0.7):
                 break
             if self._fitted is not None:
                 self._components = min(round(1.4 * self._components), _MOST_COMPONENTS)
             components = min(self._components, self._walkers // self._points_per_component)
-            self._propose_from(fit_mixture(trail, components, self._rng))
+            components = max(components, len(self._seeds.weights) if components < 2 else 1)
+            fitted = fit_mixture(trail, components, self._rng)
+            if fitted is not None and self._walkers < 2 * self._points_per_component:
+                share = self._walkers / (self._walkers + self._points_per_component / 4)
+                fitted = fitted.shrunk_to(self.proposal.mixture, share)
+            self._propose_from(fitted)
             draws = self._draw(_BATCH)
         return draws
 
@@ -143,14 +145,16 @@ class Sampler:
 
     def _scout(self, draws: WeightedDraws) -> Array:
         rng, surrogate = self._rng, self._surrogate
-        starts = draws.white[draws.resample(_SCOUT_SLOPES // draws.white.shape[1], rng, self.power)]
-        aims = rng.standard_normal((len(starts), len(surrogate.basis))) / np.sqrt(self.power)
+        starts = draws.white[
+            draws.resample(max(_SCOUT_SLOPES // draws.white.shape[1], 2), rng, self.power)
+        ]
+        aims = rng.standard_normal((len(starts), surrogate.rank)) / np.sqrt(self.power)
         centres = rng.standard_normal(starts.shape) / np.sqrt(self.power)
-        ends = slide(surrogate, starts, aims, centres)[0]
+        ends = slide(surrogate, starts, aims, centres)
         # A thin valley is quicker to leave and rejoin than to follow.
         leaps = starts[::2]
         for pull in _PULLS:
-            leaps = slide(surrogate, leaps, aims[::2], centres[::2], pull, most_steps=5)[0]
+            leaps = slide(surrogate, leaps, aims[::2], centres[::2], pull, most_steps=5)
         return np.vstack([ends, leaps])
 
     def _walk(self, draws: WeightedDraws, scouts: Array) -> tuple[Array, float, float]:
@@ -212,8 +216,7 @@ def flattening_power(size: int) -> float:
 
 def gaussian_mixture(modes: list[Mode], widening: float) -> Mixture:
     """An equal share for the Gauss–Newton approximation at each mode."""
-    identity = np.eye(len(modes[0].white))
-    factors = [widening * solve_triangular(mode.precision_root, identity) for mode in modes]
+    factors = [widening * mode.factor for mode in modes]
     means = np.array([mode.white for mode in modes])
     return Mixture.from_factors(np.ones(len(modes)), means, factors)
 

@@ -1,162 +1,273 @@
-"""Find the modes. One start finds one mode, so descents go on until the good ones recur."""
+"""Find the modes by multistart: descents from draws of the prior, until the good ones recur."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import ndtri
 from scipy.stats import qmc
 
 from obsproj.base.types import Array, Indices
-from obsproj.inference.blackbox.descent import Descent, Mode
+from obsproj.inference.blackbox.descent import Descent, Steps
+from obsproj.inference.blackbox.goodness import fits_poorly
+from obsproj.inference.blackbox.linearisation import Linearisation, Mode
 from obsproj.inference.blackbox.runs import Runs
+from obsproj.inference.blackbox.survey import Survey
 
-_WAVE = 4  # descents that share a batch
-# No new wave starts past the first share of the runs, and none goes on past the second.
-_SHARE_TO_START, _SHARE_TO_FINISH = 0.55, 0.75
-_NEGLIGIBLE_NATS = 12.0
-_POOR_FIT = 1e-3
-_STARTS_AFTER_A_POOR_FIT = 24
+_SHARE_OF_RUNS = 0.8  # the rest is kept for the posterior
+_FIRST_STARTS = 10
 _MOST_FAILED_STARTS = 64
+_NEGLIGIBLE_NATS = 12.0  # a mode this far below the highest has a weight under 1e-5
+_MINOR_NATS = 4.0  # and one this far, under 2%
+_STARTS_AFTER_A_POOR_FIT = 24
+_SCREENED = 4  # draws for each start, of which the best is taken, once descents prove dear
+_DEAR = 12  # runs for one descent
+_FLAT = 0.3  # noise deviations for each prior deviation
+_PROBES = np.array([3.5, 2.75, 2.0, 1.25])  # prior deviations
+
+
+def hits_needed(separate_modes: int) -> int:
+    """The starts that must end in the m modes found.
+
+    One more mode, as easy to find as those, is then missed with a chance of (m / (m + 1))^hits.
+    That is 0.1% for one mode, 0.3% for two, and 1% for six.
+    """
+    return 6 + 4 * separate_modes
 
 
 class Search:
     """`modes` holds where descents ended. Several may lie on one ridge.
 
-    `shortcut`, if set, tells of a run whether a descent from it would end in the known posterior.
+    With `guesses`, which are rows of white parameters, no other start is tried.
     """
 
-    def __init__(self, runs: Runs, rng: np.random.Generator) -> None:
-        self._runs, self._spent = runs, 0
-        self._sobol = qmc.Sobol(runs.prior.size, seed=rng)
-        self._points = np.empty((0, runs.prior.size))
+    def __init__(self, runs: Runs, rng: np.random.Generator, guesses: Array | None = None) -> None:
+        self._runs, self._guesses = runs, guesses
+        self._draws = _sobol_draws(runs.prior.size, rng)
         self.modes: list[Mode] = []
-        self.shortcut: Callable[[int], bool] | None = None
+        self.starts = self._spent = 0
+        self._drawn: list[int] = []  # the runs at draws of the prior
+        self._unused: list[int] = []  # those from which no descent has set out
+        self._survey: Survey | None = None
+        self._under_way = 1
 
     @property
-    def starts(self) -> int:
-        return sum(mode.hits for mode in self.modes)
+    def is_global(self) -> bool:
+        return self._guesses is None
 
     @property
     def hits(self) -> int:
-        """The starts that ended in a leading mode."""
-        return sum(mode.hits for mode in self.leading())
+        """The starts that ended in a mode that matters."""
+        return sum(mode.hits for mode in self.leading(_MINOR_NATS))
 
-    @property
-    def fits_poorly(self) -> bool:
-        return goodness_of_fit(self._runs, self.leading()[0])[2] < _POOR_FIT
+    def leading(self, within: float = _NEGLIGIBLE_NATS) -> list[Mode]:
+        """The modes that may carry weight, the highest first."""
+        if not self.modes:
+            return []
+        modes = sorted(self.modes, key=lambda mode: mode.cost)
+        costs, masses = np.transpose([(mode.cost, mode.log_mass) for mode in modes])
+        deficits = np.minimum(costs - costs[0], masses.max() - masses)
+        return [modes[index] for index in np.flatnonzero(deficits < within)]
 
     def begin(self) -> None:
-        """Descend from the prior's median, or from the first draw at which the model runs."""
-        runs = self._runs
-        runs.run(np.zeros((1, runs.prior.size)))
-        while runs.failed.all() and len(runs) < _MOST_FAILED_STARTS and runs.left:
-            runs.run(self._draw(_WAVE))
-        self._spent = len(runs)
-        if not runs.failed.all():
-            self._descend([Descent(runs, int(runs.costs.argmin()), self._recognise, None)])
+        """Find a first mode, if the model runs anywhere."""
+        runs, size = self._runs, self._runs.prior.size
+        if self._guesses is not None:
+            self.follow(self._guesses)
+            return
+        if not runs.inherited or runs.failed.all():
+            count = min(max(_FIRST_STARTS, runs.supply.batch), max(runs.left // 5, 1))
+            self._note_draws(runs.run(np.vstack([np.zeros(size), *self._next(count - 1)])))
+        while runs.failed.all() and runs.asked < _MOST_FAILED_STARTS and runs.left:
+            self._note_draws(runs.run(np.array(self._next(max(_FIRST_STARTS, runs.supply.batch)))))
+        self._spent = runs.asked
+        if runs.failed.all():
+            return
+        if runs.best not in self._unused:
+            self.descend_from([runs.best])
+        side_by_side = max(runs.supply.batch // (size + 1), 1)
+        self._descend([], lambda: 0 if self.modes else side_by_side)
 
-    def leading(self) -> list[Mode]:
-        """The modes that may carry weight, the highest first."""
-        runs = self._runs
-        modes = sorted(self.modes, key=lambda mode: runs.costs[mode.run])
-        costs = np.array([runs.costs[mode.run] for mode in modes])
-        masses = np.array([mode.log_mass(runs) for mode in modes])
-        deficits = np.minimum(costs - costs[0], masses.max() - masses)
-        return [modes[index] for index in np.flatnonzero(deficits < _NEGLIGIBLE_NATS)]
+    def go_on(self, separate_modes: int) -> None:
+        """Until one more mode could hardly have been missed, or the runs are spent."""
+        if not self.is_global:
+            return
+        self._descend([], lambda: min(self._starts_wanted(separate_modes), self._runs.supply.batch))
 
-    def needs_more(self, separate_modes: int) -> bool:
-        """Whether one more mode, as easy to find as the others, could well have been missed."""
-        if self._spent > _SHARE_TO_START * self._runs.limit or self._runs.left < 2 * _WAVE:
-            return False
-        is_suspect = self.fits_poorly and self.starts < _STARTS_AFTER_A_POOR_FIT
-        return is_suspect or self.hits < 8 * separate_modes + 4
+    def probe_flat_parameters(self) -> None:
+        """Look beyond a plateau, where no slope shows the way: out along each flat parameter."""
+        runs, mode = self._runs, self.leading()[0]
+        origin = runs.white[mode.run]
+        rays = [
+            origin + np.outer(sign * _PROBES - origin[flat], np.eye(len(origin))[flat])
+            for flat in self._flat_parameters()
+            for sign in (-1, 1)
+        ]
+        if not (rays and self.is_global):
+            return
+        ends = runs.run(np.array([ray[0] for ray in rays]))
+        starts = []
+        for ray, end in zip(rays, ends, strict=False):
+            if runs.failed[end] or self.recognise(end) is None:
+                along = [end, *runs.run(ray[1:])]
+                surprising = [
+                    run for run in along if not runs.failed[run] and not self.recognise(run)
+                ]
+                starts += sorted(surprising, key=lambda run: runs.costs[run])[:1]
+        self.descend_from(starts)
 
-    def is_thorough(self, separate_modes: int) -> bool:
-        """The least that is accepted when the runs do not allow all that `needs_more` asks."""
-        is_suspect = self.fits_poorly and self.hits < self.starts < _STARTS_AFTER_A_POOR_FIT
-        return self.hits > 2 * separate_modes + 1 and not is_suspect
+    def follow(self, white: Array) -> None:
+        """Descend from suspected modes."""
+        self.descend_from(list(self._runs.run(white)))
 
-    def start_wave(self) -> None:
-        runs = self._runs
-        # Where most descents end in poor minima, screening the starts finds narrow basins.
-        is_rugged = self.starts > _WAVE and (self.fits_poorly or 3 * self.hits < self.starts)
-        starts = runs.run(self._draw(4 * _WAVE if is_rugged else _WAVE))
-        self._spent += len(starts)
-        starts = starts[np.argsort(runs.costs[starts])[:_WAVE]]
-        usable = starts[~runs.failed[starts]]
-        self._descend([Descent(runs, run, self._recognise, self._nearest(run)) for run in usable])
+    def descend_from(self, starts: list[int]) -> None:
+        """These are not random starts, so they count as no hits."""
+        usable = [int(run) for run in starts if not self._runs.failed[run]]
+        self._descend([self._walk(run, is_random=False) for run in usable], lambda: 0, share=1)
 
-    def follow_hints(self, white: Array) -> None:
-        """Descend from suspected modes. They are not random starts, so they count as no hits."""
-        runs, before = self._runs, {mode: mode.hits for mode in self.modes}
-        starts = runs.run(white[:_WAVE])
-        usable = starts[~runs.failed[starts]]
-        # A suspicion is followed up even if the search has had its share of the runs.
-        self._descend([Descent(runs, run, self._recognise, None) for run in usable], share=np.inf)
-        for mode in self.modes:
-            mode.hits = before.get(mode, 0)
-
-    def _nearest(self, run: int) -> Mode:
-        return min(
-            self.leading(), key=lambda mode: np.linalg.norm(mode.white - self._runs.white[run])
+    def objection(self, separate_modes: int) -> str | None:
+        """Why a mode may have been missed."""
+        if not self.leading()[0].is_finished:
+            return "the runs were spent before the search reached a mode"
+        if not self.is_global or not self._starts_wanted(separate_modes):
+            return None
+        needed = hits_needed(separate_modes)
+        found = "the one mode" if separate_modes == 1 else f"the {separate_modes} modes"
+        if self.hits >= needed:
+            return (
+                "other modes may exist, since the best one fits poorly or lies on a plateau, and "
+                f"the runs allowed {self.starts} of the {_STARTS_AFTER_A_POOR_FIT} starts needed"
+            )
+        return (
+            f"other modes may exist, since the runs allowed {self.starts} starts, of which "
+            f"{self.hits} ended in {found} found, where {needed} must"
         )
 
-    def restart_from(self, run: int) -> None:
-        """Descend from a run that is far better than any mode, which shows that one fell short."""
-        self._descend([Descent(self._runs, run, lambda _: None, None)])
+    def change_basis(self, change: Array) -> None:
+        """After the runs' coordinates c have become c @ `change`."""
+        self._survey = None
+        for index, mode in enumerate(self.modes):
+            slopes = mode.linear.slopes @ change[: mode.linear.slopes.shape[1]]
+            linear = Linearisation(self._runs, mode.run, slopes)
+            self.modes[index] = Mode(linear, mode.hits, mode.is_finished)
 
-    def _recognise(self, run: int) -> Mode | None:
-        for mode in self.modes:
-            if mode.holds(self._runs, run):
-                return mode
-        return self.leading()[0] if self.shortcut and self.shortcut(run) else None
+    # What a descent is told.
 
-    def _draw(self, count: int) -> Array:
-        if len(self._points) < count:
-            # Sobol' points are balanced in powers of two.
-            uniform = self._sobol.random(max(self._sobol.num_generated, 4 * _WAVE))
-            self._points = np.vstack([self._points, ndtri(np.clip(uniform, 1e-6, 1 - 1e-6))])
-        drawn, self._points = self._points[:count], self._points[count:]
-        return drawn
+    @property
+    def least_cost(self) -> float:
+        return min((mode.cost for mode in self.modes), default=np.inf)
 
-    def _descend(self, descents: list[Descent], share: float = _SHARE_TO_FINISH) -> None:
-        """Step the descents together, so that their runs share batches."""
-        if not descents:
-            return
+    @property
+    def room(self) -> int:
+        return self._runs.supply.batch // self._under_way
+
+    def recognise(self, run: int) -> Mode | None:
         runs = self._runs
-        walks = {descent: descent.steps() for descent in descents}
-        replies: dict[Descent, Indices | None] = dict.fromkeys(descents)
+        for mode in self._below(run):
+            shift = runs.white[[run]] - runs.white[mode.run]
+            if mode.linear.leads_here(shift, runs.residuals[[run]] - runs.residuals[mode.run])[0]:
+                return mode
+        return None
+
+    def lead(self, run: int) -> Mode | Array | None:
+        runs = self._runs
+        if np.sum(~runs.failed) < 2 * (runs.prior.size + 1):
+            return None
+        # Among many runs, a few more change little.
+        if self._survey is None or len(runs) > 1.02 * self._survey.count:
+            self._survey = Survey(runs, np.array(self._drawn, dtype=np.intp), self._survey)
+        return self._survey.lead(run, self._below(run))
+
+    def _below(self, run: int) -> list[Mode]:
+        """The modes in which a descent from `run` could end, give or take their own error."""
+        return [m for m in self.modes if m.is_finished and m.cost < self._runs.costs[run] + 1]
+
+    def _flat_parameters(self) -> Indices:
+        return np.flatnonzero(np.linalg.norm(self.leading()[0].linear.white_slopes, axis=1) < _FLAT)
+
+    def _is_suspect(self) -> bool:
+        mode = self.leading()[0]
+        return len(self._flat_parameters()) > 0 or fits_poorly(mode.linear)
+
+    def _starts_wanted(self, separate_modes: int) -> int:
+        """At the rate of hits so far."""
+        lacking = hits_needed(separate_modes) - self.hits
+        wanted = int(np.ceil(lacking * (self.starts + 1) / (self.hits + 1)))
+        return max(wanted, _STARTS_AFTER_A_POOR_FIT - self.starts if self._is_suspect() else 0, 0)
+
+    def _next(self, count: int) -> list[Array]:
+        return [next(self._draws) for _ in range(count)]
+
+    def _note_draws(self, done: Indices) -> None:
+        usable = done[~self._runs.failed[done]].tolist()
+        self._drawn += usable
+        self._unused += usable
+
+    def _random_walk(self) -> Steps:
+        """A descent from the best draw that is still unused."""
+        is_dear = self.starts > 2 and self._spent > _DEAR * self.starts + len(self._drawn)
+        if self.modes and (is_dear or (self.starts >= _FIRST_STARTS and self._is_suspect())):
+            self._note_draws((yield np.array(self._next(_SCREENED))))
+        while not self._unused:
+            self._note_draws((yield np.array(self._next(1))))
+        start = min(self._unused, key=lambda run: self._runs.costs[run])
+        self._unused.remove(start)
+        yield from self._walk(start, is_random=True)
+
+    def _walk(self, start: int, is_random: bool) -> Steps:
+        descent = Descent(self._runs, start, self)
+        try:
+            yield from descent.steps()
+        except GeneratorExit:
+            # It is no mode, but if it is the best there is, the posterior has to start there.
+            if descent.linear is not None and self._runs.costs[descent.run] < self.least_cost - 1:
+                self.modes.append(Mode(descent.linear, is_finished=False))
+            raise
+        self.starts += is_random
+        if (end := descent.end) is not None:
+            if end not in self.modes:
+                end = self.recognise(end.run) or end
+            end.hits += is_random
+            if end not in self.modes:
+                self.modes.append(end)
+
+    def _descend(
+        self, walks: list[Steps], wanted: Callable[[], int], share: float = _SHARE_OF_RUNS
+    ) -> None:
+        """Step `walks` together, so that they share batches, with random ones up to `wanted`."""
+        runs = self._runs
+        replies: dict[Steps, Indices | None] = dict.fromkeys(walks)
         while True:
-            requests = {each: self._advance(walks[each], reply) for each, reply in replies.items()}
-            waiting = {each: points for each, points in requests.items() if points is not None}
+            self._under_way = max(len(replies), wanted(), 1)
+            requests = {walk: _advance(walk, reply) for walk, reply in replies.items()}
+            waiting = {walk: points for walk, points in requests.items() if points is not None}
+            while len(waiting) < wanted():
+                if (points := _advance(walk := self._random_walk(), None)) is not None:
+                    waiting[walk] = points
             ends = np.cumsum([0, *map(len, waiting.values())])
-            has_a_jacobian = bool(self.modes) or descents[0].slopes is not None
-            is_past_share = self._spent + ends[-1] > share * runs.limit
-            if not waiting or ends[-1] > runs.left or (is_past_share and has_a_jacobian):
+            is_past_share = (
+                self._spent + ends[-1] > share * runs.limit
+                and runs.asked > 2 * runs.prior.size + _FIRST_STARTS
+            )
+            if not waiting or ends[-1] > runs.left or is_past_share:
                 break
             done = runs.run(np.vstack(list(waiting.values())))
             self._spent += len(done)
             replies = dict(zip(waiting, np.split(done, ends[1:-1]), strict=True))
-        self.modes += [descent.mode(hits=0) for descent in waiting if descent.slopes is not None]
-
-    def _advance(
-        self, steps: Generator[Array, Indices, Mode], reply: Indices | None
-    ) -> Array | None:
-        """The points that a descent wants next, or None once it has ended."""
-        try:
-            return next(steps) if reply is None else steps.send(reply)
-        except StopIteration as end:
-            if end.value in self.modes:
-                end.value.hits += 1
-            else:
-                self.modes.append(end.value)
-            return None
+        for walk in waiting:
+            walk.close()
 
 
-def goodness_of_fit(runs: Runs, mode: Mode) -> tuple[float, int, float]:
-    """χ² of all the observations at the best run, its degrees of freedom, and its p-value."""
-    chi_squared = -2 * float(runs.log_likelihoods[runs.costs.argmin()])
-    gains = np.linalg.svd(mode.slopes, compute_uv=False) ** 2
-    fitted = round(float(np.sum(gains / (1 + gains))))  # parameters set by the data, not the prior
-    freedom = max(len(runs.observed.data) - fitted, 1)
-    return chi_squared, freedom, float(chdtrc(freedom, chi_squared))
+def _advance(walk: Steps, reply: Indices | None) -> Array | None:
+    """The points that a descent wants next, or None once it has ended."""
+    try:
+        return next(walk) if reply is None else walk.send(reply)
+    except StopIteration:
+        return None
+
+
+def _sobol_draws(size: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Draws of the white prior that cover it more evenly than random ones."""
+    sobol = qmc.Sobol(size, seed=rng)
+    while True:  # in powers of two, for which the points are balanced
+        uniform = sobol.random(max(sobol.num_generated, 16))
+        yield from ndtri(np.clip(uniform, 1e-6, 1 - 1e-6))

@@ -1,12 +1,37 @@
-"""Many descents at once on the surrogate, where they cost no runs."""
+"""Many least-squares problems at once on the surrogate, where they cost no runs."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from obsproj.base.types import Array
 from obsproj.inference.blackbox.surrogate import Surrogate
 
-_CORRECTIONS = 2
+_CHORD_STEPS = 3  # one leaves a curved valley, and the others bring it back to the floor
 _SETTLED = 0.01  # nats
+_RELAX, _STIFFEN = 0.3, 8  # the damping's factors after a step that gains, and one that does not
+_FARTHEST = 1e3  # prior deviations
+
+
+def chord_method(
+    cost_and_step: Callable[[Array], tuple[Array, Array]],
+    starts: Array,
+    count: int,
+    backtrack: bool,
+) -> tuple[Array, Array]:
+    """The best of `count` points from each row, and its cost, by steps with a fixed Jacobian.
+
+    After a step that does not gain, it goes on from there, or else it tries half that step.
+    """
+    best, trials = starts.copy(), starts
+    least, pending = np.full(len(starts), np.inf), np.zeros_like(starts)
+    for _ in range(count):
+        costs, steps = cost_and_step(trials)
+        is_lower = costs < least
+        best[is_lower], least[is_lower] = trials[is_lower], costs[is_lower]
+        pending = np.where(is_lower[:, None], steps, pending / 2)
+        trials = best + pending if backtrack else trials + steps
+    return best, least
 
 
 def slide(
@@ -16,41 +41,37 @@ def slide(
     centres: Array,
     pulls: Array | float = 1.0,
     most_steps: int = 30,
-) -> tuple[Array, Array]:
+) -> Array:
     """From each row of `starts`, minimise ½‖outputs(u) − aim‖² + ½ pull ‖u − centre‖².
 
-    Returns the ends and their costs. The steps are Levenberg–Marquardt's, each followed by
-    corrections that bring it back to the floor of a curved valley.
+    The method is Levenberg–Marquardt's. The noise's parameters stay as they are.
     """
-    (count, size), outputs = starts.shape, surrogate.outputs
-    pulls = np.broadcast_to(pulls, count)
-    white, residuals = starts.copy(), outputs(starts) - aims
-    costs, dampings = _costs(residuals, white - centres, pulls), np.ones(count)
-    active = np.arange(count)
+    count, size = len(starts), surrogate.size
+    pulls = np.broadcast_to(pulls, count)[:, None]
+    white, dampings, active = starts.copy(), np.ones(count), np.arange(count)
+
+    def cost_and_step(trials: Array) -> tuple[Array, Array]:
+        residuals = surrogate.outputs(trials) - aims[active]
+        offsets = trials - centres[active, :size]
+        gradients = slopes @ residuals[..., None] + (pulls[active] * offsets)[..., None]
+        steps = -np.linalg.solve(curvatures, gradients)[..., 0]
+        costs = np.square(residuals).sum(axis=1) + (pulls[active] * offsets**2).sum(axis=1)
+        return costs / 2, np.clip(trials + steps, -_FARTHEST, _FARTHEST) - trials
+
+    costs = np.full(count, np.inf)
     for _ in range(most_steps):
-        aim, centre, pull = aims[active], centres[active], pulls[active]
-        trial, residual, before = white[active], residuals[active], costs[active]
-        slopes = surrogate.slopes(trial)
+        slopes = surrogate.slopes(white[active, :size])
         curvatures = slopes @ slopes.transpose(0, 2, 1)
-        floors = pull + dampings[active] + 1e-14 * np.trace(curvatures, axis1=1, axis2=2)
-        curvatures += floors[:, None, None] * np.eye(size)
-        for _ in range(1 + _CORRECTIONS):
-            gradient = slopes @ residual[..., None] + (pull[:, None] * (trial - centre))[..., None]
-            trial = np.clip(trial - np.linalg.solve(curvatures, gradient)[..., 0], -1e3, 1e3)
-            residual = outputs(trial) - aim
-            cost = _costs(residual, trial - centre, pull)
-            is_lower = cost < costs[active]
-            moved = active[is_lower]
-            white[moved], residuals[moved] = trial[is_lower], residual[is_lower]
-            costs[moved] = cost[is_lower]
-        gains = before - costs[active]
-        is_settled = (gains > 0) & (gains < _SETTLED) & (dampings[active] < 3)
-        dampings[active] *= np.where(gains > 0, 0.3, 8)
+        round_off = 1e-14 * np.trace(curvatures, axis1=1, axis2=2)
+        curvatures += (pulls[active, 0] + dampings[active] + round_off)[:, None, None] * np.eye(
+            size
+        )
+        ends, lower = chord_method(cost_and_step, white[active, :size], 1 + _CHORD_STEPS, False)
+        has_moved = (ends != white[active, :size]).any(axis=1)
+        is_settled = has_moved & (costs[active] - lower < _SETTLED) & (dampings[active] < 3)
+        white[active, :size], costs[active] = ends, lower
+        dampings[active] *= np.where(has_moved, _RELAX, _STIFFEN)
         active = active[~is_settled]
         if len(active) == 0:
             break
-    return white, costs
-
-
-def _costs(residuals: Array, offsets: Array, pulls: Array) -> Array:
-    return 0.5 * (np.square(residuals).sum(axis=1) + pulls * np.square(offsets).sum(axis=1))
+    return white

@@ -1,0 +1,131 @@
+"""One continuous SciPy distribution, as a map from a standard normal variable."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtr
+
+from obsproj.base.types import Array
+
+# Quantiles are tabulated at these white values, since SciPy finds some by a slow search. The
+# table ends where the probability underflows.
+_BULK = np.arange(0, 5, 1 / 64)
+_TAIL = np.arange(5, 37, 1 / 4)
+_LEAST_REACH = 4  # standard deviations, beyond which lies 3e-5 of the probability
+_LARGEST_VALUE = 1e150  # whose square still fits in a float
+_GAP_DEPTH = 1e-6  # a density this far below those on both sides of it is a gap
+_GAP_PROBES = np.arange(1, 8)[:, None] / 8  # between two quantiles
+_BISECTIONS = 60  # which exhaust double precision
+
+
+class Quantiles:
+    """Call it for the value that is as probable as a given white one.
+
+    `reach` has the least and the greatest white value for which that is known.
+    """
+
+    def __init__(self, distribution: Any, name: str) -> None:
+        lower, upper = _support(distribution, name)
+        self.lowest, self._highest = np.nextafter(lower, upper), np.nextafter(upper, lower)
+        is_classic = hasattr(distribution, "ppf")
+        below = _one_side(distribution.ppf if is_classic else distribution.icdf, -1)
+        above = _one_side(distribution.isf if is_classic else distribution.iccdf, 1)
+        if min(len(below), len(above)) < np.sum(_BULK < _LEAST_REACH):
+            raise ValueError(
+                f"{name} is so vague that much of its probability lies beyond {_LARGEST_VALUE:g}, "
+                "or SciPy cannot give its quantiles; pass one with bounds, such as "
+                "scipy.stats.loguniform(1e-6, 1e6)"
+            )
+        grid = np.append(_BULK, _TAIL)
+        grid = np.append(-grid[len(below) - 1 : 0 : -1], grid[: len(above)])
+        values = np.append(below[:0:-1], above)
+        _require_one_piece(distribution, values[np.abs(grid) < _LEAST_REACH], name)
+        self.reach = float(grid[0]), float(grid[-1])
+        self._curve: Callable[[Array], Array]
+        if _is_normal(distribution):
+            self.reach = -1e6, 1e6
+            mean, std = above[0], above[64] - above[0]
+            self._curve = lambda white: mean + std * white
+        else:
+            with np.errstate(over="ignore"):  # where the quantiles are flat, next to a bound
+                self._curve = PchipInterpolator(grid, values)
+
+    def __call__(self, white: Array) -> Array:
+        values = self._curve(np.minimum(np.maximum(white, self.reach[0]), self.reach[1]))
+        return np.minimum(np.maximum(values, self.lowest), self._highest)
+
+    def to_white(self, values: Array) -> Array:
+        """The inverse, by bisection. A value that is out of reach gives NaN."""
+        low, high = (np.full(len(values), end) for end in self.reach)
+        is_inside = (self(low) <= values) & (values <= self(high))
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            is_below = self(middle) < values
+            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+        return np.where(is_inside, high, np.nan)
+
+
+def _is_normal(distribution: Any) -> bool:
+    classic_name = getattr(getattr(distribution, "dist", None), "name", None)
+    return classic_name == "norm" or type(distribution).__name__ in ("Normal", "StandardNormal")
+
+
+def _support(distribution: Any, name: str) -> tuple[float, float]:
+    is_frozen = hasattr(distribution, "support") and not hasattr(distribution, "freeze")
+    takes_no_shape = getattr(distribution, "numargs", None) == 0  # such as an rv_histogram
+    if not (is_frozen or takes_no_shape) or isinstance(distribution, type):
+        raise ValueError(
+            f"{name} is {distribution!r:.80}; pass a frozen distribution of one variable, such as "
+            "scipy.stats.uniform(0, 1), or a number to hold it fixed"
+        )
+    lower, upper = distribution.support()
+    if np.ndim(lower) or np.ndim(upper):
+        raise ValueError(f"{name} has arrays as arguments; pass one distribution per parameter")
+    # SciPy's newer distributions all have both a pdf and a pmf.
+    has_atom = hasattr(distribution, "pmf") and distribution.pmf(distribution.median()) > 0
+    if has_atom or not hasattr(distribution, "logpdf") or not hasattr(_kind(distribution), "pdf"):
+        raise ValueError(f"{name} is discrete; pass a continuous distribution")
+    if not lower < upper:
+        raise ValueError(f"{name} has invalid arguments, such as a scale that is not positive")
+    return float(lower), float(upper)
+
+
+def _kind(distribution: Any) -> Any:
+    return getattr(distribution, "dist", distribution)
+
+
+def _one_side(quantile: Any, sign: int) -> Array:
+    """Quantiles from the median outwards, for as long as SciPy gives them reliably."""
+    with _quietly():
+        values = np.asarray(quantile(ndtr(-_BULK)), dtype=float)
+        with suppress(ValueError, ArithmeticError, RuntimeError):
+            values = np.append(values, quantile(ndtr(-_TAIL)))
+        is_sound = (np.abs(values) < _LARGEST_VALUE) & np.append(True, sign * np.diff(values) >= 0)
+    return values[np.logical_and.accumulate(is_sound)]
+
+
+def _require_one_piece(distribution: Any, quantiles: Array, name: str) -> None:
+    """Interpolation would bridge a gap, and the model would be run where it must not be."""
+    between = quantiles[:-1] + _GAP_PROBES * np.diff(quantiles)
+    with _quietly():
+        ends = distribution.pdf(quantiles)
+        # The end of a gap can itself be a quantile, with no density.
+        sides = np.minimum(ends[:-1], ends[1:])
+        is_gap = (distribution.pdf(between) <= _GAP_DEPTH * sides) & np.isfinite(sides)
+    is_gap &= (between > quantiles[0]) & (between < quantiles[-1])
+    if is_gap.any():
+        raise ValueError(
+            f"{name} has a gap in its support, around {np.median(between[is_gap]):.4g}; fit each "
+            "piece with a prior of its own, and weigh the fits by their evidence"
+        )
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield

@@ -1,0 +1,150 @@
+"""Interpolate all the outputs at the draws, from the surrogate's runs.
+
+The surrogate keeps only what matters to the likelihood. An output with no measurement, which is a
+forecast, may vary in other ways, so those outputs get a basis and a kernel of their own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from obsproj.base.types import Array, Indices, Mask
+from obsproj.inference.blackbox.check import Check
+from obsproj.inference.blackbox.interpolant import Interpolant, best_interpolant
+from obsproj.inference.blackbox.reduction import principal_axes
+from obsproj.inference.blackbox.runs import Runs
+from obsproj.inference.blackbox.surrogate import Surrogate
+from obsproj.inference.emulator import Piece
+
+ACCEPTED_FORECAST_ERROR = 0.1  # of a forecast's posterior spread
+_FAINTEST = 3e-4  # of the outputs' spread: a fainter direction is left out
+_MOST_DIRECTIONS = 50  # and one more for each parameter
+_CHUNK_ENTRIES = 2**21
+_DRAWS_FOR_SPREAD = 300
+_WIDE_RANGE = 2.0  # the ratio of the greatest value to the least, from which a logarithm may help
+_CONSTANT = 1e-8  # of its size: an output that varies less is taken as exact
+
+
+def measured_pieces(runs: Runs, surrogate: Surrogate, white: Array) -> list[Piece]:
+    """At the draws `white`, with the surrogate's own kernel."""
+    interpolant, likelihood = surrogate.interpolant, runs.likelihood
+    weights = interpolant.training.relevance / interpolant.training.relevance.sum()
+    mean = weights @ runs.residuals[surrogate.used]
+    anomalies = runs.residuals[surrogate.used] - mean
+    axes = principal_axes(anomalies, weights, _FAINTEST)[: _MOST_DIRECTIONS + runs.prior.size]
+    training = replace(interpolant.training, outputs=anomalies @ axes.T)
+    coordinates = Interpolant(training, interpolant.coordinates, interpolant.kernel).outputs(white)
+    return [
+        Piece(
+            likelihood.columns[term.entries],
+            term.family.link.name,
+            term.target + likelihood.basis.lift(mean, term.entries),
+            likelihood.basis.lift(axes, term.entries),
+            coordinates,
+        )
+        for term in likelihood.terms
+    ]
+
+
+def forecast_pieces(runs: Runs, check: Check, white: Array) -> tuple[list[Piece], float]:
+    """The unmeasured outputs, and their worst error at the check's runs, in their own spread."""
+    if len(runs.unmeasured_columns) == 0:
+        return [], 0.0
+    forecasts = _Forecasts(runs, check)
+    best = forecasts.pieces(white, takes_logs=False)
+    if best[1] > ACCEPTED_FORECAST_ERROR / 3:
+        best = min(best, forecasts.pieces(white, takes_logs=True), key=lambda found: found[1])
+    return best
+
+
+class _Forecasts:
+    def __init__(self, runs: Runs, check: Check) -> None:
+        self._runs = runs
+        self._checked = check.at_draws[~runs.failed[check.at_draws]]
+        used, training = check.surrogate.used, check.surrogate.interpolant.training
+        # An output that is undefined inside the posterior has no forecast. A run further out that
+        # lacks any other is of no use.
+        self._is_defined = np.ones(len(runs.unmeasured_columns), dtype=bool)
+        for run in (*used[training.tolerances == training.tolerances.min()], *self._checked):
+            self._is_defined[runs.unmeasured[run][1]] = False
+        is_whole = np.array([not self._is_defined[runs.unmeasured[run][1]].any() for run in used])
+        self._used = used[is_whole]
+        self._training = replace(
+            training,
+            white=training.white[is_whole],
+            tolerances=training.tolerances[is_whole],
+            relevance=training.relevance[is_whole],
+        )
+        self._weights = self._training.relevance / self._training.relevance.sum()
+
+    def pieces(self, white: Array, takes_logs: bool) -> tuple[list[Piece], float]:
+        """By principal components of the standardised outputs, from their Gram matrix."""
+        gram = np.zeros((len(self._used), len(self._used)))
+        for *_, scores in self._standardised(takes_logs):
+            gram += scores @ scores.T
+        roots = np.sqrt(self._weights)
+        squares, vectors = np.linalg.eigh(roots[:, None] * gram * roots)
+        is_kept = squares > max(_FAINTEST**2, 1e-14 * squares[-1])
+        rank = int(np.clip(is_kept.sum(), 1, _MOST_DIRECTIONS + self._runs.prior.size))
+        squares = np.maximum(squares[-rank:], _FAINTEST**2)
+        # Row k of the basis is row k of `mixing` times the standardised outputs.
+        mixing = (roots[:, None] * vectors[:, -rank:] / np.sqrt(squares)).T
+        scale = np.sqrt(squares.sum() / self._runs.prior.size)  # about that of measured outputs
+        training = replace(self._training, outputs=gram @ mixing.T / scale)
+        interpolant = best_interpolant(training, lambda errors: np.linalg.norm(errors, axis=1))
+        at_draws = scale * interpolant.outputs(white)
+        at_checks = scale * interpolant.outputs(self._runs.white[self._checked])
+
+        pieces, worst = [], 0.0 if len(self._checked) else np.inf
+        for entries, is_log, mean, spread, scores in self._standardised(takes_logs):
+            basis, true = mixing @ scores * spread, self._values(self._checked, entries)
+            for link, chosen in (("identity", ~is_log), ("log", is_log)):
+                if (chosen := chosen & self._is_defined[entries]).any():
+                    columns = self._runs.unmeasured_columns[entries][chosen]
+                    pieces.append(Piece(columns, link, mean[chosen], basis[:, chosen], at_draws))
+                    worst = max(worst, _error(pieces[-1], at_checks, true[:, chosen]))
+        return _joined(pieces), worst
+
+    def _values(self, some: Indices, entries: slice) -> Array:
+        basis, kept = self._runs.unmeasured_basis, self._runs.unmeasured
+        coordinates = np.reshape([basis.widen(kept[run][0]) for run in some], (-1, len(basis)))
+        return basis.lift(coordinates, entries)
+
+    def _standardised(self, takes_logs: bool) -> Iterator[tuple[slice, Mask, Array, Array, Array]]:
+        """For a few outputs at a time: which are logarithms, their mean, spread and scores."""
+        width = max(_CHUNK_ENTRIES // max(len(self._used), _DRAWS_FOR_SPREAD), 1)
+        for start in range(0, len(self._is_defined), width):
+            entries = slice(start, start + width)
+            values = self._values(self._used, entries) * self._is_defined[entries]
+            least = values.min(axis=0)
+            is_log = takes_logs & (least > 0) & (values.max(axis=0) > _WIDE_RANGE * least)
+            values[:, is_log] = np.log(values[:, is_log])
+            mean = self._weights @ values
+            spread = np.sqrt(self._weights @ np.square(values - mean))
+            spread = np.maximum(spread, _CONSTANT * np.abs(mean) + 1e-300)
+            yield entries, is_log, mean, spread, (values - mean) / spread
+
+
+def _error(piece: Piece, at_checks: Array, true: Array) -> float:
+    if len(true) == 0:
+        return np.inf
+    errors = replace(piece, coordinates=at_checks).outputs(slice(None)) - true
+    spreads = piece.outputs(slice(_DRAWS_FOR_SPREAD)).std(axis=0)
+    spreads += _CONSTANT * np.abs(true).max() + 1e-300
+    return float((np.sqrt(np.square(errors).mean(axis=0)) / spreads).max())
+
+
+def _joined(pieces: list[Piece]) -> list[Piece]:
+    """One piece for each link."""
+    groups = ([each for each in pieces if each.link == link] for link in ("identity", "log"))
+    return [
+        replace(
+            group[0],
+            columns=np.concatenate([each.columns for each in group]),
+            centre=np.concatenate([each.centre for each in group]),
+            basis=np.hstack([each.basis for each in group]),
+        )
+        for group in groups
+        if group
+    ]

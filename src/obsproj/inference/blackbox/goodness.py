@@ -1,0 +1,113 @@
+"""Whether the best run fits the measurement as well as the noise says that it should."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtr, chdtrc
+
+from obsproj.inference.blackbox.linearisation import Linearisation
+from obsproj.inference.blackbox.runs import Runs
+from obsproj.inference.likelihood.families import UsersFunction
+from obsproj.inference.likelihood.terms import Term
+
+IMPLAUSIBLE_P_VALUE = 1e-4  # beyond it, in either tail, a fit comes with a warning
+_POOR_FIT = 1e-3  # a p-value that makes the search try harder
+_REPLICATES, _MOST_REPLICATED_VALUES = 100, 10**7
+# Standard deviations of the replicates' misfit. Its upper tail is the heavier.
+_FAR_ABOVE, _FAR_BELOW = 8.0, 5.0
+
+
+def fitted_parameters(linear: Linearisation) -> int:
+    """How many are set by the data rather than by the prior."""
+    gains = np.linalg.svd(linear.white_slopes, compute_uv=False) ** 2
+    return round(float(np.sum(gains / (1 + gains))))
+
+
+def chi_squared(runs: Runs, fitted: int) -> tuple[float, int, float]:
+    """χ² of the best run, its degrees of freedom and its p-value. They need a stated Gaussian."""
+    freedom = max(runs.likelihood.basis.size - fitted, 1)
+    if not runs.likelihood.is_stated:
+        return np.nan, freedom, np.nan
+    squares = float(np.square(runs.residuals[runs.best]).sum())
+    return squares, freedom, float(chdtrc(freedom, squares))
+
+
+def fits_poorly(linear: Linearisation) -> bool:
+    return chi_squared(linear.runs, fitted_parameters(linear))[2] < _POOR_FIT
+
+
+def complaints(runs: Runs, fitted: int, rng: np.random.Generator) -> Iterator[str]:
+    """For each data set whose noise has no unknown. An unknown level fits any residual."""
+    likelihood = runs.likelihood
+    for term in likelihood.terms:
+        if term.data.unknown or isinstance(term.family, UsersFunction):
+            continue
+        where = "the observations" if term.data.key is None else f"the data set {term.data.key!r}"
+        if term.is_stated:
+            residual = likelihood.basis.lift(runs.residuals[runs.best], term.entries)
+            squares, size = float(residual @ term.weigh(residual)), len(residual)
+            # How the fitted parameters divide among several sets is unknown, so doubt each less.
+            fewest = size - fitted
+            most = max(fewest, 1) if len(likelihood.terms) == 1 else size
+            yield from stated_noise_complaints(squares, fewest, most, where)
+        else:
+            yield from _replicate_complaints(term, runs, fitted, where, rng)
+
+
+def stated_noise_complaints(
+    squares: float, fewest: int, most: int, where: str = "the observations"
+) -> Iterator[str]:
+    """For a χ² whose degrees of freedom lie between `fewest` and `most`."""
+    remedy = (
+        "If the noise's level is not known, let it be inferred, as with "
+        "obsproj.Noise(noise, scale=scipy.stats.loguniform(0.01, 100))"
+    )
+    if (p_value := chdtrc(most, squares)) < IMPLAUSIBLE_P_VALUE:
+        yield (
+            f"the model does not fit {where}: the residuals are {np.sqrt(squares / most):.3g} "
+            f"times the stated noise (chi-squared {squares:.6g} for {most} degrees of freedom, "
+            f"p = {p_value:.1g}), so the error bars are not to be trusted. Check the model and "
+            f"the prior's range. {remedy}"
+        )
+    elif fewest > 0 and chdtr(fewest, squares) < IMPLAUSIBLE_P_VALUE:
+        yield (
+            f"the model fits {where} too well: the residuals are only "
+            f"{np.sqrt(squares / fewest):.2g} times the stated noise (chi-squared {squares:.6g} "
+            f"for {fewest} degrees of freedom), so the error bars may be too wide. {remedy}"
+        )
+
+
+def _replicate_complaints(
+    term: Term, runs: Runs, fitted: int, where: str, rng: np.random.Generator
+) -> Iterator[str]:
+    """A predictive check (Gelman, Meng and Stern 1996) at the best run, of gross misfit alone."""
+    data, known = term.data, term.data.known_at(term.used)
+    link = term.family.link
+    outputs = link.invert(link.apply(runs.best_output[None, data.columns[term.used]]))
+    count = int(np.clip(_MOST_REPLICATED_VALUES // outputs.size, 10, _REPLICATES))
+    family = data.family(term.used)
+
+    def misfit() -> float:
+        """The deviance: how much better an output equal to y would fit."""
+        ideal = link.invert(family.guess(**known)[0][None])
+        return float(
+            family.log_density(ideal, **known)[0] - family.log_density(outputs, **known)[0]
+        )
+
+    with np.errstate(all="ignore"):
+        observed, replicates = misfit(), []
+        for _ in range(count):
+            family.y = family.draw(outputs, rng, **known)[0]
+            replicates.append(misfit())
+    mean, spread = np.mean(replicates), max(float(np.std(replicates)), 1.0)
+    if observed > mean + _FAR_ABOVE * spread:
+        yield (
+            f"the model does not fit {where}: they scatter far more than {family.name} noise does, "
+            "so the error bars are not to be trusted. Check the model, or give the noise an "
+            "unknown level, such as the dispersion of negative-binomial counts"
+        )
+    elif observed + fitted < mean - _FAR_BELOW * spread:
+        yield (
+            f"the model fits {where} too well: they scatter far less than this {family.name} noise "
+            "does, so the error bars may be too wide. Check the noise, or give it an unknown level"
+        )

@@ -1,0 +1,170 @@
+"""The model as a linear function near one run, and the Gauss–Newton step that follows from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, cho_solve, solve_triangular
+from scipy.optimize import brentq
+
+from obsproj.base.types import Array, Mask
+from obsproj.inference.blackbox.runs import Runs
+from obsproj.inference.likelihood.curvature import Quadratic, quadratic
+from obsproj.linalg.triangular import stack_on_identity
+
+_MOST_NEWTON_STEPS = 6  # on a likelihood that is not quadratic; they cost no runs
+_BACKTRACKING = 0.5 ** np.arange(8)[:, None]
+# A point leads to a mode if one step with the mode's Jacobian would at least halve its distance
+# in every parameter. Under y = x², that holds exactly on the mode's own side.
+_CONTRACTION = 0.5
+_SLACK = 0.1  # of the typical distance, for a parameter that happens to be close already
+_NEARLY_LINEAR = 0.5  # the most that the outputs may miss, as a share of their predicted change
+_WIDEST_NOISE = 0.5  # the least root of the curvature in the noise's parameters: half the prior's
+
+
+class Step(NamedTuple):
+    """`gain` is the decrease of the cost if the model is linear."""
+
+    shift: Array
+    damping: float
+    gain: float
+
+
+class Linearisation:
+    """`slopes` is the Jacobian of the residual at `run`, with one row per parameter."""
+
+    def __init__(self, runs: Runs, run: int, slopes: Array) -> None:
+        self.runs, self.run, self.slopes = runs, run, runs.widen(slopes)
+        left, values, self._axes = np.linalg.svd(self.slopes, full_matrices=False)
+        self._loadings = left * values
+
+    @cached_property
+    def _local(self) -> Quadratic:
+        likelihood = self.runs.likelihood.along(self.runs.residuals[self.run], self._axes)
+        return likelihood.quadratic(np.zeros(len(self._axes)), self.runs.noise[self.run])
+
+    @property
+    def unit(self) -> float:
+        """The length of a residual of one noise deviation."""
+        return self._local.unit
+
+    @cached_property
+    def white_slopes(self) -> Array:
+        """In noise deviations."""
+        return self._loadings @ self._local.root
+
+    @cached_property
+    def precision_root(self) -> Array:
+        """R, where RᵀR is the precision of the Gauss–Newton approximation."""
+        return stack_on_identity(self.white_slopes.T)
+
+    def step(self, radius: float, start: int | None = None, damping: float | None = None) -> Step:
+        """The best within `radius`, by the exact likelihood of the linearised outputs.
+
+        From another run than its own, with a given `damping`, it is a step of the chord method.
+        """
+        runs, start = self.runs, self.run if start is None else start
+        white, noise = runs.white[start], runs.noise[start]
+        likelihood = runs.likelihood.along(runs.residuals[start], self._axes)
+
+        def costs(shifts: Array) -> Array:
+            prior = 0.5 * np.square(white + shifts).sum(axis=1)
+            return prior - likelihood(shifts @ self._loadings, noise[None])
+
+        shift = np.zeros(len(white))
+        first = cost = costs(shift[None])[0]
+        for number in range(_MOST_NEWTON_STEPS):
+            local = self._local
+            if number or start != self.run:
+                local = likelihood.quadratic(shift @ self._loadings, noise, self.unit)
+            slopes = self._loadings @ local.root
+            step = damped_step(slopes, local.residual - shift @ slopes, white, radius, damping)
+            if runs.likelihood.is_stated:
+                return step
+            trials = shift + _BACKTRACKING * (step.shift - shift)
+            trial_costs = costs(trials)
+            gained = cost - trial_costs.min()
+            if gained > 0:
+                shift, cost = trials[trial_costs.argmin()], trial_costs.min()
+            was_quadratic = number == 0 and abs(gained - step.gain) < 0.01 * step.gain
+            if was_quadratic or gained < 0.01 * (1 + first - cost):
+                break
+        return Step(shift, step.damping, float(first - cost))
+
+    def leads_here(self, shifts: Array, changes: Array) -> Mask:
+        """Whether a descent would end here, from points with these changes of the residual."""
+        predicted = shifts @ self.runs.widen(self.slopes)
+        surprises = self.runs.widen(changes) - predicted
+        white_surprises = surprises[:, : self._axes.shape[1]] @ self._axes.T @ self._local.root
+        pulls = self.white_slopes @ white_surprises.T
+        misses = np.abs(cho_solve((self.precision_root, False), pulls).T) / self._widths
+        distances = np.abs(shifts) / self._widths
+        slack = 2 + _SLACK * np.median(distances, axis=1, keepdims=True)
+        allowed = self.unit + _NEARLY_LINEAR * np.linalg.norm(predicted, axis=1)
+        is_linear = np.linalg.norm(surprises, axis=1) < allowed
+        return is_linear & (misses < _CONTRACTION * distances + slack).all(axis=1)
+
+    @cached_property
+    def _widths(self) -> Array:
+        """The standard deviations of the Gauss–Newton approximation."""
+        identity = np.eye(len(self.slopes))
+        return np.linalg.norm(solve_triangular(self.precision_root, identity), axis=1)
+
+
+@dataclass(eq=False)
+class Mode:
+    """Where a descent ended, and how many starts have led there."""
+
+    linear: Linearisation
+    hits: int = 0
+    is_finished: bool = True
+
+    @property
+    def run(self) -> int:
+        return self.linear.run
+
+    @property
+    def cost(self) -> float:
+        return float(self.linear.runs.costs[self.run])
+
+    @property
+    def white(self) -> Array:
+        """The model's parameters, and then the noise's."""
+        return self.linear.runs.joint(self.run)
+
+    @cached_property
+    def factor(self) -> Array:
+        """F, where F Fᵀ is the covariance of a Laplace approximation of all the parameters."""
+        runs, root = self.linear.runs, self.linear.precision_root
+        factor = solve_triangular(root, np.eye(len(root)))
+        if not runs.likelihood.noise_size:
+            return factor
+        point = runs.likelihood.along(runs.residuals[self.run], runs.residuals[:0])
+        with np.errstate(all="ignore"):
+            axes, sizes, _ = np.linalg.svd(
+                quadratic(point.noise_cost, runs.noise[self.run], 0.1).root
+            )
+        return block_diag(factor, axes / np.maximum(sizes, _WIDEST_NOISE))
+
+    @property
+    def log_mass(self) -> float:
+        return float(np.linalg.slogdet(self.factor)[1] - self.cost)
+
+
+def damped_step(
+    slopes: Array, residual: Array, white: Array, radius: float, damping: float | None = None
+) -> Step:
+    """Levenberg–Marquardt's step for ½‖residual‖² + ½‖white‖², in a trust region (Moré 1978)."""
+    _, values, axes = np.linalg.svd(stack_on_identity(slopes.T))
+    gradient, curvatures = axes @ (slopes @ residual + white), values**2
+
+    def excess(log_damping: float) -> float:
+        return np.linalg.norm(gradient / (curvatures + np.exp(log_damping))) - radius
+
+    if damping is None:
+        lowest, highest = -40, 700  # no damping, and all that a float can hold
+        fits = excess(lowest) <= 0
+        damping = 0.0 if fits else float(np.exp(brentq(excess, lowest, highest, xtol=1e-2)))
+    step = -gradient / (curvatures + damping)
+    return Step(step @ axes, damping, -float(step @ (gradient + curvatures * step / 2)))

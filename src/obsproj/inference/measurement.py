@@ -1,0 +1,262 @@
+"""The measurement and its noise, checked before any run, and then lined up with the outputs."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from obsproj.base.checks import as_measurement, describe_indices
+from obsproj.base.label_keys import in_common
+from obsproj.base.labels import ABSENT, Labelled, Labels, best_labels, match
+from obsproj.base.layout import Layout, Part, flatten, split
+from obsproj.base.types import Array, Indices
+from obsproj.distributions.gaussian import Gaussian, informative, sized
+from obsproj.distributions.priors import IndependentPrior
+from obsproj.inference.likelihood.data_set import NO_GROUP, DataSet
+from obsproj.inference.noise import Noise
+
+_TRIAL_ROWS = 3
+_LEVELS = ("std", "scale")  # where one is infinite, its observation is ignored
+
+
+class Measurement:
+    """`values` is all of y, and `unknowns` has the prior of each of the noise's parameters.
+
+    Their names are not among the `taken` ones.
+    """
+
+    def __init__(self, noise: Any, y: Any, taken: Labels = ()) -> None:
+        values, layout = flatten(y, "y")
+        self.values = values
+        if np.isinf(values).any():
+            raise ValueError("y has infinite values; mark a missing observation with NaN")
+        if np.isnan(values).all():
+            raise ValueError(
+                "the measurement has no value with a finite variance; give at least one"
+            )
+        measured = {
+            part.key: (part, y) for part, y in zip(layout, split(values, layout), strict=True)
+        }
+        self.unknowns: dict[str, Any] = {}
+        self._sets: dict[str | None, tuple[Noise, Part, DataSet]] = {}
+        for key, each in _noise_by_key(noise, _keys(layout)).items():
+            part, given = measured[key]
+            unknown = {name: self._declare(name, each, key, taken) for name in each._priors}
+            self._sets[key] = each, part, _as_given(each, given, part, unknown)
+
+    def align(self, layout: Layout) -> tuple[list[DataSet], Layout]:
+        """The data sets for a model with these outputs, and its layout with the data's labels."""
+        _require_same_keys(list(self._sets), "y", _keys(layout), "forward's output")
+        aligned, parts, start = {}, [], 0
+        for part in layout:
+            data, labelled = _aligned(*self._sets[part.key], part)
+            aligned[part.key] = replace(data, columns=start + data.columns)
+            parts.append(labelled)
+            start += part.size
+        if not any(len(data.used) for data in aligned.values()):
+            raise ValueError(
+                "the measurement has no value with a finite variance; give at least one"
+            )
+        return [aligned[key] for key in self._sets], tuple(parts)
+
+    def try_functions(self, unknowns: IndependentPrior | None) -> None:
+        """Call each likelihood of the user's once, so that a wrong shape costs no run."""
+        noise = np.zeros((_TRIAL_ROWS, len(self.unknowns)))
+        noise = noise if unknowns is None else unknowns.from_white(noise)
+        for _, _, data in self._sets.values():
+            if callable(data.noise) and len(used := data.used):
+                rows = _TRIAL_ROWS - (len(used) == _TRIAL_ROWS)  # or a transpose would pass
+                values = data.known_at(used) | data.unknown_at(used, noise[:rows])
+                with np.errstate(all="ignore"):
+                    data.family(used).log_density(np.tile(data.y[used], (rows, 1)), **values)
+
+    def _declare(self, name: str, noise: Noise, key: str | None, taken: Labels) -> int:
+        """Add an unknown, once for each group. Returns the place of the first."""
+        first, stem = len(self.unknowns), name if key is None else f"{key}.{name}"
+        for suffix in [""] if noise._groups is None else [f"[{g}]" for g in noise._groups[0]]:
+            full = stem + suffix
+            while full in taken or full in self.unknowns:
+                full = f"noise.{full}"
+            self.unknowns[full] = noise._priors[name]
+        return first
+
+
+def _noise_by_key(noise: Any, keys: list[str | None]) -> dict[str | None, Noise]:
+    by_key: dict[str | None, Any] = {None: noise}
+    if isinstance(noise, Mapping):
+        by_key = {str(key): each for key, each in noise.items()}
+    for key, each in by_key.items():
+        if not isinstance(each, Gaussian | Noise):
+            raise ValueError(
+                f"{_named('noise', key)} is a {type(each).__name__}; pass obsproj.Gaussian(mean, "
+                'cov), or a family such as obsproj.Noise("normal", std=0.1)'
+            )
+    _require_same_keys(list(by_key), "noise", keys, "y")
+    return {key: each if isinstance(each, Noise) else Noise(each) for key, each in by_key.items()}
+
+
+def _as_given(noise: Noise, y: Array, part: Part, unknown: dict[str, int]) -> DataSet:
+    """The data set in the order of y, checked."""
+    name = _named("y", part.key)
+    known = {key: _per_entry(*given, part, key) for key, given in noise._known.items()}
+    groups = None
+    if noise._groups is not None:
+        numbers = _per_entry(*noise._groups[1:], part, "groups", is_shared=False)
+        if (lacking := np.isnan(numbers) & ~np.isnan(y)).any():
+            raise ValueError(
+                f"groups has no label for {name} at {describe_indices(lacking)}; give every "
+                "observation a group"
+            )
+        groups = np.nan_to_num(numbers, nan=NO_GROUP).astype(np.intp)
+    if not callable(noise._family):
+        for key, values in known.items():
+            if key in _LEVELS:
+                y = np.where(np.isinf(values), np.nan, y)
+            if (lacking := ~np.isfinite(values) & ~np.isnan(y)).any():
+                raise ValueError(
+                    f"{key} has no finite value for {name} at {describe_indices(lacking)}; give "
+                    "it one, or mark that observation as missing (NaN)"
+                )
+    is_correlated = "autocorrelation" in unknown or np.any(known.get("autocorrelation", 0))
+    if noise._family == "normal" and is_correlated and len(part.shape) > 1:
+        raise ValueError(
+            f"{name} is a table, whose entries have no single neighbour for autocorrelation; pass "
+            "each series as a data set of its own, in a dict"
+        )
+    data = DataSet(part.key, noise._family, y, np.arange(len(y)), known, unknown, groups)
+    if isinstance(noise._family, str):
+        for is_faulty, fault in data.family(data.columns).faults(**known):
+            if (is_faulty := is_faulty & ~np.isnan(y)).any():
+                raise ValueError(
+                    f"at {describe_indices(is_faulty)}, {name} {fault}; correct it, mark it as "
+                    "missing (NaN), or choose another family of noise"
+                )
+    return data
+
+
+def _per_entry(values: Array, own: Part, part: Part, name: str, is_shared: bool = True) -> Array:
+    """An argument of the noise as one number, if it `is_shared`, or else in the order of y."""
+    if len(values) == 1 and (is_shared or part.size == 1):
+        return values.reshape(()) if is_shared else values
+    of_y = _named("y", part.key)
+    if len(own.shape) < len(part.shape) and own.size == part.shape[-1] != part.size:
+        column = Part(None, part.shape[-1:], part.labels[-1:], None)
+        return np.resize(_per_entry(values, own, column, name, is_shared), part.size)
+    if len(own.shape) == len(part.shape) == 1:
+        own_labels, labels = own.labels[0], part.labels[0]
+        if own.size > part.size == in_common(labels, own_labels):  # y leaves some rows out
+            places = match(labels, own_labels, of_y, name, allow_absent=True)
+            if places is not None:
+                return values[np.argsort(places)[-part.size :]]
+        values = _take(values, match(own_labels, labels, name, of_y, allow_absent=True))
+    elif len(own.shape) == len(part.shape):
+        return _take(values, _places_in_table(own, part, name, of_y))
+    if len(values) != part.size:
+        raise ValueError(
+            f"{name} has {own.size} entries, but {of_y} has {part.size}; give one for each "
+            "observation"
+        )
+    return values
+
+
+def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[DataSet, Part]:
+    name, gaussian = _named("y", part.key), data.noise
+    labels = None
+    if len(part.shape) == len(given.shape) == 1:
+        labels = best_labels(part.labels[0], getattr(gaussian, "names", None))
+        if labels is not None and len(labels) != part.size:
+            labels = part.labels[0]
+        if labels is not None and given.labels[0] is None and given.size == part.size:
+            # The arguments that have labels can only now be put in order.
+            data = _as_given(noise, data.y, replace(given, labels=(labels,)), data.unknown)
+        if isinstance(gaussian, Gaussian):
+            gaussian = sized(gaussian, part.size, _named("noise", part.key), labels)
+        try:
+            numbers = Labelled(np.arange(given.size), given.labels)
+            found = as_measurement(numbers, part.size, labels=labels)
+        except ValueError as error:
+            raise ValueError(error if part.key is None else f"in {part.key!r}, {error}") from None
+        places = np.nan_to_num(found, nan=ABSENT).astype(np.intp)
+        part = replace(part, labels=(labels or given.labels[0],))
+    else:
+        places = _places_in_table(given, part, name, _named("forward's output", part.key))
+        if isinstance(gaussian, Gaussian):
+            gaussian = sized(gaussian, part.size, _named("noise", part.key))
+        if not any(part.labels):
+            part = replace(part, labels=given.labels, dims=part.dims or given.dims)
+
+    # A family keeps the order of y, where neighbours count. A Gaussian takes the model's.
+    columns = np.arange(part.size)
+    if (np.diff(places[places != ABSENT]) < 0).any() and not isinstance(gaussian, Gaussian):
+        columns = np.argsort(np.where(places == ABSENT, part.size, places), kind="stable")
+    places = places[columns]
+    y = _take(data.y, places)
+    if np.isnan(missing := _take(np.where(_is_ignored(data), 0, data.y), places)).any():
+        where = describe_indices(np.isnan(missing))
+        warnings.warn(f"{name} is missing (NaN) at {where}: marginalised", stacklevel=2)
+    if isinstance(gaussian, Gaussian) and informative(gaussian) is not None:
+        y[gaussian.cov.infinite()] = np.nan
+    known = {key: _take(each, places) if each.ndim else each for key, each in data.known.items()}
+    groups = data.groups
+    if groups is not None:
+        groups = np.where(places == ABSENT, NO_GROUP, groups[places])
+    return replace(data, noise=gaussian, y=y, columns=columns, known=known, groups=groups), part
+
+
+def _is_ignored(data: DataSet) -> Any:
+    return sum(np.isinf(data.known[key]) for key in _LEVELS if key in data.known) > 0
+
+
+def _places_in_table(given: Part, wanted: Part, name: str, reference: str) -> Indices:
+    """Where each entry of the `wanted` table is in the `given` one."""
+    places, labels = np.arange(given.size).reshape(given.shape), given.labels
+    if len(given.shape) == len(wanted.shape):
+        axes = _matching_axes(given, wanted)
+        places, labels = places.transpose(axes), tuple(labels[axis] for axis in axes)
+        for axis, (own, other) in enumerate(zip(labels, wanted.labels, strict=True)):
+            if (order := match(own, other, name, reference, allow_absent=True)) is not None:
+                is_absent = (order == ABSENT).reshape(-1, *[1] * (places.ndim - axis - 1))
+                places = np.where(is_absent, ABSENT, places.take(order, axis))
+    if places.shape != wanted.shape:
+        raise ValueError(
+            f"{name} has shape {given.shape}, but {reference} has shape {wanted.shape}; give both "
+            "the same shape"
+        )
+    return places.ravel()
+
+
+def _matching_axes(given: Part, wanted: Part) -> list[int]:
+    """A table may be transposed, if the names or the labels of its axes show that."""
+    if given.dims and wanted.dims and set(given.dims) == set(wanted.dims):
+        return [given.dims.index(dim) for dim in wanted.dims]
+    upright = sum(map(in_common, given.labels, wanted.labels))
+    turned = sum(map(in_common, given.labels[::-1], wanted.labels))
+    return list(range(len(given.shape)))[:: -1 if turned > upright else 1]
+
+
+def _take(values: Array, places: Indices | None) -> Array:
+    return values if places is None else np.where(places == ABSENT, np.nan, values[places])
+
+
+def _require_same_keys(
+    keys: list[str | None], name: str, others: list[str | None], other_name: str
+) -> None:
+    if set(keys) != set(others):
+        first, second = (
+            "is not a dict" if None in each else f"has the keys {', '.join(map(repr, each))}"
+            for each in (keys, others)
+        )
+        raise ValueError(
+            f"{name} {first}, but {other_name} {second}; with several data sets, y, the noise and "
+            "the model's output must be dicts with the same keys"
+        )
+
+
+def _keys(layout: Layout) -> list[str | None]:
+    return [part.key for part in layout]
+
+
+def _named(what: str, key: str | None) -> str:
+    return what if key is None else f"{what}[{key!r}]"
