@@ -12,7 +12,7 @@ from obsproj.distributions.gaussian import Gaussian, as_prior
 from obsproj.models.derivatives import Function, supplied_jacobian
 from obsproj.models.naming import with_names
 from obsproj.models.outputs import Axis, axis_of
-from obsproj.projection.measurement import Measurement, line_up
+from obsproj.projection.gaussian_data import GaussianData, line_up
 from obsproj.projection.projection import Projection
 
 
@@ -24,7 +24,7 @@ class Inputs:
     jacobian: Function | None
     prior: Gaussian
     observations: Axis
-    measurement: Measurement
+    measurement: GaussianData
     basis: Array | None
 
 

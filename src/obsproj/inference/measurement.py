@@ -16,6 +16,7 @@ from obsproj.distributions.gaussian import Gaussian, informative, sized
 from obsproj.distributions.priors import IndependentPrior
 from obsproj.inference.likelihood.data_set import NO_GROUP, DataSet
 from obsproj.inference.noise import Noise
+from obsproj.projection.gaussian_data import GaussianData, missing_message
 
 _TRIAL_ROWS = 3
 _LEVELS = ("std", "scale")  # where one is infinite, its observation is ignored
@@ -193,11 +194,13 @@ def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[Data
         columns = np.argsort(np.where(places == ABSENT, part.size, places), kind="stable")
     places = places[columns]
     y = _take(data.y, places)
-    if np.isnan(missing := _take(np.where(_is_ignored(data), 0, data.y), places)).any():
-        where = describe_indices(np.isnan(missing))
-        warnings.warn(f"{name} is missing (NaN) at {where}: marginalised", stacklevel=2)
+    missing = np.isnan(_take(np.where(_is_ignored(data), 0, data.y), places))
     if isinstance(gaussian, Gaussian) and informative(gaussian) is not None:
-        y[gaussian.cov.infinite()] = np.nan
+        lined_up = GaussianData(gaussian, y)
+        missing, y = lined_up.missing, np.where(lined_up.wanted, y, np.nan)
+    if missing.any():
+        names = labels and tuple(labels[column] for column in columns)
+        warnings.warn(missing_message(name, missing, ~np.isnan(y), names), stacklevel=2)
     known = {key: _take(each, places) if each.ndim else each for key, each in data.known.items()}
     groups = data.groups
     if groups is not None:

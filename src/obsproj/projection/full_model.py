@@ -15,7 +15,7 @@ from obsproj.moments.ensemble import Runs
 from obsproj.moments.moments import Moments, with_whole_factor
 from obsproj.moments.spectrum import decompose, reduce_once
 from obsproj.projection.cross_validation import CrossValidation
-from obsproj.projection.measurement import Measurement, line_up
+from obsproj.projection.gaussian_data import GaussianData, line_up
 from obsproj.projection.reduced_model import ReducedModel, reduced_model
 from obsproj.projection.validation import ChaosValidation, Validation, with_measured_error
 
@@ -44,13 +44,13 @@ class FullModel:
         noise = calibrated(noise, moments.factor) if noise.cov.estimated else noise
         return _resolved(moments, noise), noise
 
-    def given(self, measurement: Measurement) -> tuple[Moments, Gaussian, Array]:
+    def given(self, measurement: GaussianData) -> tuple[Moments, Gaussian, Array]:
         """The moments, the noise and y minus its mean, on the observations that count."""
         kept, y = measurement.kept(), measurement.y
         moments, noise = self.on(kept)
         return moments, noise, (y if kept is None else y[kept]) - moments.mean - noise.mean
 
-    def line_up(self, y: Any) -> Measurement:
+    def line_up(self, y: Any) -> GaussianData:
         return line_up(y, self.noise, self.moments.observations, self.moments.observation_names)
 
     def posterior(self, y: Any) -> Gaussian:

@@ -47,3 +47,12 @@ def test_missing_values_are_treated_alike(solve):
     ) as said:
         assert_allclose(solve(op.Gaussian(0, VARIANCES), Y).mean, expected, atol=1e-6)
     assert [warning.filename for warning in said] == [__file__]
+
+
+def test_infer_leaves_out_the_same_values():
+    noise = op.Gaussian(0, VARIANCES)
+    with pytest.warns(UserWarning, match=r"1, 2 \(observations 'b', 'c'\).*other 3"):
+        fit = op.infer(forward, PRIOR, noise, Y)
+    with pytest.warns(UserWarning, match="missing"):
+        expected = op.posterior(MOMENTS, noise, Y)
+    assert_allclose((fit.mean - expected.mean) / expected.std, 0, atol=0.1)

@@ -15,7 +15,7 @@ from obsproj.moments.axes import first_of, observations_last
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement:
+class GaussianData:
     """`y`, which may have several rows, and its `noise`, both in the order of the model's outputs.
 
     An observation of infinite variance is ignored in silence, whatever its value. Any other that is
@@ -56,19 +56,23 @@ class Measurement:
 
     def warn_of_missing(self, unreduced: bool = False, stacklevel: int = 4) -> None:
         """If the result is `unreduced`, it uses no projection."""
-        if not self.missing.any():
-            return
-        missing = self.missing[0] if self.missing.shape[:-1] == (1,) else self.missing
-        where, others, names = describe_indices(missing), "other", self.noise.names
-        if missing.ndim == 1:
-            others += f" {self.observed.sum()}"
-            if names and not only_counts(names):
-                where += f" ({first_of('observation', missing, names, most=10)})"
-        warnings.warn(
-            f"y is missing (NaN) at {where}: marginalised; the result uses the {others} "
-            f"observations{', unreduced' if unreduced else ''}",
-            stacklevel=stacklevel,
-        )
+        ending = ", unreduced" if unreduced else ""
+        if self.missing.any():
+            message = missing_message("y", self.missing, self.observed, self.noise.names)
+            warnings.warn(message + ending, stacklevel=stacklevel)
+
+
+def missing_message(name: str, missing: Mask, observed: Mask, labels: Labels | None) -> str:
+    missing = missing[0] if missing.shape[:-1] == (1,) else missing
+    where, others = describe_indices(missing), "other"
+    if missing.ndim == 1:
+        others += f" {observed.sum()}"
+        if labels and not only_counts(labels):
+            where += f" ({first_of('observation', missing, labels, most=10)})"
+    return (
+        f"{name} is missing (NaN) at {where}: marginalised; the result uses the {others} "
+        "observations"
+    )
 
 
 def line_up(
@@ -79,7 +83,7 @@ def line_up(
     *,
     several: bool = False,
     dimension: str | None = None,
-) -> Measurement:
+) -> GaussianData:
     """`y` and `noise` in the order of a model's `size` outputs, which may have `labels`.
 
     A model without labels is taken to be in the order of the noise. A label that `y` lacks is a
@@ -88,6 +92,6 @@ def line_up(
     """
     noise = sized(noise, size, "noise", labels)
     if not several:
-        return Measurement(noise, as_measurement(y, size, labels=noise.names))
+        return GaussianData(noise, as_measurement(y, size, labels=noise.names))
     table = observations_last(as_labelled(y), size, dimension)
-    return Measurement(noise, np.atleast_2d(as_measurement(table, size, (1, 2), noise.names)))
+    return GaussianData(noise, np.atleast_2d(as_measurement(table, size, (1, 2), noise.names)))
