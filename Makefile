@@ -29,6 +29,7 @@ lint: setup
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/snakefmt --check Snakefile workflow src
+	.venv/bin/snakemake --lint
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 

@@ -38,7 +38,7 @@ rule all:
 
 rule problems:
     input:
-        plan.targets["problems"],
+        problem_files,
 
 
 rule extensions:
@@ -46,14 +46,19 @@ rule extensions:
         plan.targets["extensions"],
 
 
+# Snakemake runs these only where this is the main workflow, and so where no prefix moves the results.
+RESULTS = Path(config.get("pathvars", {}).get("results", f"{CONFIG['output_folder']}/results"))
+outcome = Outcome(RESULTS, logger)
+
+
 onstart:
-    note_start()
+    resume.remember(sys.argv[1:])
+    outcome.start(this_run())
 
 
 onsuccess:
-    note_end()
-    show_outcome()
+    outcome.finish(this_run())
 
 
 onerror:
-    note_end()
+    outcome.finish(this_run())

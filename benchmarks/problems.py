@@ -4,12 +4,11 @@ from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
-from obsproj.paper.pipeline.plan import Plan
-from obsproj.paper.pipeline.settings import load_config
+from obsproj.paper.pipeline.settings import load_config, make_plan
 from obsproj.paper.streams import stream
 
 ROOT = Path(__file__).parents[1]
-PLAN = Plan(load_config(ROOT, {}), ROOT)
+PLAN = make_plan(load_config(ROOT, {}), ROOT)
 
 
 def paper_problem(name):

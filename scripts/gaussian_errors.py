@@ -1,4 +1,4 @@
-"""The errors of one method's Gaussian posteriors."""
+"""The errors of each method's Gaussian posteriors."""
 
 from obsproj.base.archive import load_tree, save_tree
 from obsproj.moments.spectrum import Spectrum
@@ -9,16 +9,14 @@ from obsproj.paper.pipeline.job import Job
 
 def main(job: Job) -> None:
     files = job.input
-    bases, status = load_bases(files.bases)
-    errors = gaussian_errors(
-        load_moments(files.moments),
-        load_noise(files.noise),
-        Spectrum(**load_tree(files.spectrum)),
-        bases.values(),
-        load_tree(files.measurements)["y"][0] if files.measurements else None,
-    )
-    curves = {
-        name: {"x": status["ranks"], "y": values, "unconverged": ~status["converged"]}
-        for name, values in errors.items()
-    }
-    save_tree(job.output[0], {"curves": curves, "bases": status})
+    moments, noise = load_moments(files.moments), load_noise(files.noise)
+    spectrum = Spectrum(**load_tree(files.spectrum))
+    y = load_tree(files.measurements)["y"][0] if files.measurements else None
+    for path, output in zip(files.bases, job.output, strict=True):
+        bases, status = load_bases(path)
+        errors = gaussian_errors(moments, noise, spectrum, bases.values(), y)
+        curves = {
+            name: {"x": status["ranks"], "y": values, "unconverged": ~status["converged"]}
+            for name, values in errors.items()
+        }
+        save_tree(output, {"curves": curves, "bases": status})

@@ -4,8 +4,10 @@ from pathlib import Path
 
 from obsproj.paper.pipeline import provenance
 from obsproj.paper.pipeline.job import Job
-from obsproj.paper.pipeline.records import Records
 
 
 def main(job: Job) -> None:
-    provenance.write(Records(Path(job.output.provenance).parent, Path()), job.run)
+    results = Path(job.output.provenance).parent
+    for file, sections in job.sections.items():
+        provenance.confirm_origin(results, Path(file), job.run, sections)
+    provenance.write(results, job.run)

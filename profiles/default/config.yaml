@@ -4,3 +4,4 @@ rerun-incomplete: true
 scheduler: greedy
 # So that a large intermediate which comes back unchanged reruns nothing after it.
 max-checksum-file-size: 1GB
+show-failed-logs: true

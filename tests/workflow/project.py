@@ -1,6 +1,7 @@
 """A private copy of the project, whose code and settings a test may change."""
 
 import csv
+import json
 import os
 import re
 import shutil
@@ -13,10 +14,23 @@ from pathlib import Path
 
 import yaml
 
+from obsproj.paper.pipeline.imports import reached_from
 from tests.workflow.warm_start import run_snakemake
 
 ROOT = Path(__file__).parents[2]
 PARTS = ("src", "scripts", "workflow", "profiles", "config", "envs", "resources", "examples")
+
+
+# As sitecustomize, it has each job end its log with its script and the modules that it loaded.
+LOADED_MODULES = """
+    import atexit, json, sys
+
+    @atexit.register
+    def report():
+        if job := getattr(sys.modules["__main__"], "DESCRIPTION", None):
+            loaded = {n: m.__file__ for n, m in sys.modules.items() if n.startswith("obsproj.")}
+            print(json.dumps({"job": job, "loaded": loaded, "packages": sorted(sys.modules)}))
+    """
 
 
 @dataclass
@@ -28,6 +42,7 @@ class Project:
         for part in PARTS:
             shutil.copytree(ROOT / part, folder / part)
         shutil.copy(ROOT / "Snakefile", folder)
+        cls(folder).write("src/sitecustomize.py", LOADED_MODULES)
         return cls(folder)
 
     def copy(self, folder, **options):
@@ -96,6 +111,29 @@ def finish(process, succeeds=True):
     output = process.communicate()[0]
     assert (process.returncode == 0) == succeeds, output[-4000:]
     return output
+
+
+def last_words(log):
+    return json.loads(log.read_text().splitlines()[-1])
+
+
+def assert_hashed(log):
+    """No module that the job of this log loaded could change unseen."""
+    report = last_words(log)
+    job, named = report["job"], []
+    if isinstance(job["settings"], dict) and "module" in job["settings"]:
+        named.append(job["settings"]["module"])
+    if job["script"].endswith("/basis.py"):
+        named.append(f"obsproj.methods.{job['wildcards']['method'].replace('-', '_')}")
+    if job["script"].endswith("/infer.py"):
+        named.append("obsproj.cli.infer")
+
+    def in_package(path):
+        return str(path).rpartition("/src/obsproj/")[2]
+
+    hashed = set(map(in_package, reached_from([Path(job["script"])], named)))
+    unseen = set(map(in_package, report["loaded"].values())) - hashed
+    assert not unseen, f"the job of {log} loaded {unseen}"
 
 
 def jobs_in(output):

@@ -2,8 +2,7 @@ import pytest
 import yaml
 
 from obsproj.paper.comparison.departures import departures
-from obsproj.paper.pipeline.plan import Plan
-from obsproj.paper.pipeline.settings import load_config
+from obsproj.paper.pipeline.settings import load_config, make_plan
 from tests.workflow.project import ROOT
 
 
@@ -76,6 +75,6 @@ def test_underscores_in_a_methods_name_are_corrected():
 
 
 def test_a_misspelt_quantity_lists_the_choices():
-    plan = Plan(load_config(ROOT, {}), ROOT)
+    plan = make_plan(load_config(ROOT, {}), ROOT)
     with pytest.raises(ValueError, match="'entrpy'; choose from kl, ekl, entropy, information"):
         plan.compare("regression-small", "paper", "entrpy")

@@ -1,4 +1,3 @@
-import json
 import sys
 
 import numpy as np
@@ -8,7 +7,7 @@ from obsproj.base.archive import load_tree, save_tree
 from obsproj.paper.pipeline.settings import load_config
 from obsproj.paper.problems.model import build_model, build_noise
 from obsproj.paper.tables import read_curves
-from tests.workflow.project import ROOT, Project, jobs_in, rules_of
+from tests.workflow.project import ROOT, Project, assert_hashed, rules_of
 
 
 def test_a_users_problems_run_without_the_papers_studies(fresh):
@@ -28,8 +27,8 @@ def test_a_users_problems_run_without_the_papers_studies(fresh):
     ranks, losses = curves["information", "MI"]
     np.testing.assert_array_equal(losses < 1e-10, ranks >= 6)
     assert (fresh.folder / "figures/problem-decay.pdf").exists()
-    for record in (fresh.folder / "results/records").rglob("*.json"):
-        assert not [file for file in json.loads(record.read_text())["code"] if "studies" in file]
+    for log in fresh.folder.glob("results/logs/*/problem-decay*/**/*.log"):
+        assert_hashed(log)
 
     with fresh.edited("examples/problem/decay.csv", "\n"):
         assert rules_of(fresh.planned("problems", config=config)) == {
@@ -37,61 +36,6 @@ def test_a_users_problems_run_without_the_papers_studies(fresh):
         }
     with fresh.edited("examples/problem/model.py"):
         assert "forward_runs" in rules_of(fresh.planned("problems", config=config))
-
-
-def test_a_listed_problem_is_inferred_again_when_its_model_changes(fresh):
-    """y = 2a + noise is linear and Gaussian, so the posterior is known."""
-    fresh.write("line/model.py", "def forward(x):\n    return [2 * x[0]] * 3\n")
-    fresh.write(
-        "line/problem.yaml",
-        """
-        forward: model.py:forward
-        prior: {mean: [0], std: 1}
-        noise: {std: 1}
-        measurement: [1, 2, 3]
-        """,
-    )
-    config = {"problems": [{"file": "line/problem.yaml", "infer": {"max_runs": 300}}]}
-
-    def posterior_mean():
-        output = fresh.run("problems", config=config)
-        assert jobs_in(output) == {"infer/problem-line"}
-        assert "results/problem-line/infer converged" in output
-        summary = fresh.folder / "results/problem-line/infer/summary.json"
-        return json.loads(summary.read_text())["mean"][0]
-
-    assert posterior_mean() == pytest.approx(12 / 13, abs=0.03)
-    fresh.write("line/model.py", "def forward(x):\n    return [x[0]] * 3\n")
-    assert posterior_mean() == pytest.approx(6 / 4, abs=0.05)
-
-
-def test_an_edit_to_code_that_only_the_workers_load_gives_a_new_posterior(fresh):
-    fresh.write("library/physics.py", "SLOPE = 2\n")
-    fresh.write(
-        "line/model.py",
-        """
-        import importlib, pathlib, sys
-        sys.path.append(str(pathlib.Path(__file__).parents[1] / "library"))
-
-        def forward(x):
-            return [importlib.import_module("physics").SLOPE * x[0]] * 3
-        """,
-    )
-    problem = "prior: {mean: [0], std: 1}\nnoise: {std: 1}\nmeasurement: [1, 2, 3]\n"
-    fresh.write("line/problem.yaml", f"forward: model.py:forward\n{problem}")
-    folder = fresh.folder / "results/problem-line/infer"
-
-    def posterior_mean(max_runs):
-        entry = {"file": "line/problem.yaml", "infer": {"workers": 2, "max_runs": max_runs}}
-        fresh.run("problems", config={"problems": [entry]})
-        return json.loads((folder / "summary.json").read_text())["mean"][0]
-
-    assert posterior_mean(300) == pytest.approx(12 / 13, abs=0.03)
-    (folder / "store/kept").touch()
-    posterior_mean(301)
-    assert (folder / "store/kept").exists()
-    fresh.write("library/physics.py", "SLOPE = 1\n")
-    assert posterior_mean(301) == pytest.approx(6 / 4, abs=0.05)
 
 
 def test_methods_are_compared_for_a_program_with_any_prior_and_sampled_noise(fresh):

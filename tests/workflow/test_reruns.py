@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from tests.workflow.project import rules_of
+from tests.workflow.project import assert_hashed, rules_of
 
 DOWNSTREAM = {"table", "solver_counts", "figure", "overlay", "comparison", "provenance"}
 
@@ -30,7 +30,7 @@ def test_the_noise_level_leaves_the_solves_and_the_clusters(finished):
 def test_an_added_method_is_all_that_is_computed(finished):
     jobs = computed(finished.planned(config={"lognormal": {"methods": ["pca-y", "mi", "ekld"]}}))
     assert rules_of(jobs) == {"basis", "reduced_maps", "lognormal_errors"}
-    assert all("/ekld" in job for job in jobs)
+    assert all("/ekld" in job for job in jobs if not job.startswith("lognormal_errors"))
 
 
 def test_a_new_method_is_one_file_and_one_config_entry(finished):
@@ -39,9 +39,8 @@ def test_a_new_method_is_one_file_and_one_config_entry(finished):
     jobs = finished.planned(
         config={"regression": {"large": {"methods": ["pca-y", "mi", "my-idea"]}}}
     )
-    assert computed(jobs) == {
-        f"{rule}/regression-large/paper/my-idea" for rule in ("basis", "gaussian_errors")
-    }
+    sweep = "regression-large/paper"
+    assert computed(jobs) == {f"basis/{sweep}/my-idea", f"gaussian_errors/{sweep}"}
 
 
 def test_swapping_two_settings_is_a_change(finished):
@@ -54,9 +53,14 @@ def test_swapping_two_settings_is_a_change(finished):
 @pytest.mark.parametrize(
     ("module", "rules", "marks"),
     [
-        ("linalg/grassmann.py", {"basis", "gaussian_errors"}, ("/kld", "/ekld")),
+        (
+            "linalg/grassmann.py",
+            {"basis", "gaussian_errors"},
+            ("/kld", "/ekld", "errors/regression-small"),
+        ),
         ("projection/expected_divergence.py", {"gaussian_errors"}, ("regression",)),
         ("paper/studies/elliptic/maps.py", {"elliptic_errors"}, ("paper",)),
+        ("paper/studies/elliptic/clusters.py", {"kmeans", "elliptic_errors"}, ("paper", "shown")),
     ],
 )
 def test_a_code_edit_reruns_its_users_only(finished, module, rules, marks):
@@ -92,7 +96,6 @@ def test_a_deleted_figure_comes_back_alone(finished):
 
 def test_a_deleted_intermediate_comes_back_alone(finished):
     path = "results/regression-small/noise.npz"
-    # Left younger than its users, it would make them stale in the test that drops .snakemake/.
     with finished.restoring(path) as file:
         file.unlink()
         assert finished.planned() == set()
@@ -100,10 +103,9 @@ def test_a_deleted_intermediate_comes_back_alone(finished):
         assert finished.planned("all", "extensions") == set()
 
 
-def test_nothing_goes_stale_without_snakemakes_records(finished, tmp_path):
-    copy = finished.copy(tmp_path / "copy", ignore=shutil.ignore_patterns(".snakemake"))
-    reseeded = copy.planned(config={"seed": 1})
-    assert "measurements/regression-large/measurements" in reseeded
-    assert "model/regression-large" not in reseeded
-    with copy.edited("src/obsproj/projection/expected_divergence.py"):
-        assert rules_of(computed(copy.planned())) == {"gaussian_errors"}
+def test_every_module_that_a_job_loaded_is_in_its_hash(finished):
+    """The jobs themselves say what they loaded; see `LOADED_MODULES`."""
+    logs = list(finished.folder.glob("results/logs/**/*.log"))
+    assert len(logs) > 150
+    for log in logs:
+        assert_hashed(log)

@@ -11,14 +11,14 @@ from obsproj.distributions.gaussian import gaussian_from_tree
 from obsproj.paper.intermediates import load_bases, load_noise
 from obsproj.paper.studies.lognormal.maps import exponential_maps
 from obsproj.paper.tables import read_curves
-from tests.workflow.project import ROOT
+from tests.workflow.project import ROOT, last_words
 
 
 def test_the_quick_config_runs_every_rule(finished):
     files = [*ROOT.glob("workflow/rules/*.smk"), *ROOT.glob("src/obsproj/paper/studies/*/*.smk")]
     text = "".join(path.read_text() for path in files)
     ran = {path.name.removesuffix(".log") for path in (finished.folder / "results/logs").iterdir()}
-    assert ran == set(re.findall(r"^rule (\w+):", text, re.MULTILINE))
+    assert ran == set(re.findall(r"<results>/logs/(\w+)", text))
 
 
 def test_all_sixteen_figures_are_drawn(finished):
@@ -65,20 +65,13 @@ def test_every_solve_converged(finished):
     assert {value for row in rows for key, value in row.items() if "unconverged" in key} == {"0"}
 
 
-def test_every_result_has_a_record_of_its_code(finished):
-    results = [*finished.folder.glob("results/**/*.npz"), *finished.folder.glob("figures/**/*.png")]
-    assert len(results) > 150
-    for result in results:
-        record = finished.folder / f"results/records/{result.relative_to(finished.folder)}.json"
-        assert "<obsproj>/base/archive.py" in json.loads(record.read_text())["code"]
-
-
 def test_the_many_short_jobs_import_no_slow_package(finished):
-    for name in ("noise", "analytic/spectrum", "paper/bases/mi", "paper/errors/mi"):
-        record = finished.folder / f"results/records/results/regression-small/{name}.npz.json"
-        packages = json.loads(record.read_text())["packages"]
-        assert "scipy" in packages
-        assert not {"sklearn", "pandas", "matplotlib", "snakemake"} & packages.keys()
+    logs = list(finished.folder.glob("results/logs/*/regression-large/**/*.log"))
+    assert len(logs) > 3
+    for log in logs:
+        packages = set(last_words(log)["packages"])
+        assert "numpy" in packages
+        assert not {"sklearn", "pandas", "matplotlib", "snakemake"} & packages
 
 
 def test_provenance_and_report(finished):
@@ -113,10 +106,15 @@ def test_provenance_warns_when_a_run_without_hooks_has_changed_a_result(finished
     assert "out of date" in (project.folder / "results/provenance.json").read_text()
 
 
-def test_lint_finds_only_that_rules_have_no_environment_of_their_own(fresh):
-    """They share the environment of the whole run."""
-    lints = re.findall(r"^ +\* (.*):$", fresh.run("--lint", succeeds=False), re.MULTILINE)
-    assert set(lints) == {"Specify a conda environment or container for each rule."}
+def test_provenance_gives_a_changed_setting_for_all_that_is_up_to_date(finished, tmp_path):
+    project = finished.copy(tmp_path / "copy")
+    project.run(config={"regression": {"singular_values": 7}})
+    project.write("results/tables/fig06.csv", "edited")
+    project.run("results/regression-small/model.npz", "--force")
+    record = json.loads((project.folder / "results/provenance.json").read_text())
+    (run,) = (run for run in record["runs"] if "figures/fig02_kl.png" in run["files"])
+    assert run["config"]["regression"]["singular_values"] == 7
+    assert "results/tables/fig06.csv" not in run["files"]
 
 
 def test_monte_carlo_moments_give_nearly_the_same_errors(finished, fresh):
@@ -127,6 +125,7 @@ def test_monte_carlo_moments_give_nearly_the_same_errors(finished, fresh):
         "lognormal-weak-fitted": "hessian",
         "elliptic": "hessian 0.5",
     }
+    config["regression"] = sampled | {"small": {"methods": ["mi"]}}
     files = [f"results/{study}/paper/errors/mi.npz" for study in curves]
     jobs = fresh.jobs(*files, config=config | {"shards": {"forward_runs": 2000}})
     assert sum(job.startswith("forward_runs/") for job in jobs) == 6

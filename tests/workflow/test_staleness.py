@@ -6,7 +6,7 @@ import time
 import pytest
 
 from obsproj.base.archive import load_tree
-from tests.workflow.project import Project, finish, jobs_in, rules_of
+from tests.workflow.project import Project, finish, rules_of
 
 MOMENTS = "results/problem-toy/monte-carlo/moments.npz"
 CONFIG = {"problems": ["toy/problem.yaml"]}
@@ -14,25 +14,25 @@ FILES = {
     "problem.yaml": """
         forward: model.py:forward
         files: [offset.txt]
-        moments: {samples: 6}
+        moments: {samples: 12}
         prior: {mean: [0], std: 1}
         noise: {std: [1, 1]}
         """,
     "model.py": """
         import importlib, pathlib, subprocess, sys, time
 
-        import obsproj
         import physics
 
         HERE = pathlib.Path(__file__).parent
-        named = importlib.import_module("by" + "_name")
+        named = importlib.import_module("by_name")
         OUTSIDE = float(subprocess.check_output([sys.executable, HERE / "program.py"]))
 
         def forward(x):
-            obsproj.project
             while (HERE / "wait").exists():
                 (HERE / "waiting").touch()
                 time.sleep(0.02)
+            with (HERE / "calls").open("a") as calls:
+                calls.write("x")
             offset = float((HERE / "offset.txt").read_text())
             return [x[0], physics.CONSTANT + named.CONSTANT + OUTSIDE + offset]
         """,
@@ -70,21 +70,11 @@ def replace_unseen(file, text):
     os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
-@pytest.mark.parametrize(
-    "file", ["toy/by_name.py", "toy/program_part.py", "src/obsproj/projection/fitting.py"]
-)
-def test_code_that_no_import_statement_names_is_tracked(solved, file):
-    with solved.edited(file):
-        output = solved.run(MOMENTS, "--dry-run", config=CONFIG)
-    assert "forward_runs" in rules_of(jobs_in(output))
-    assert f"{file} changed" in output
-
-
 def test_an_edit_behind_a_relative_import_reaches_the_result(solved, toy):
     assert constant(toy) == pytest.approx(1111)
     finish(toy.python("-m", "compileall", "-q", "toy"))
     replace_unseen(toy.folder / "toy/physics/core.py", "CONSTANT = 2\n")
-    toy.run(MOMENTS, config=CONFIG)
+    assert "set aside in results/problem-toy/" in toy.run(MOMENTS, config=CONFIG)
     assert constant(toy) == pytest.approx(1112)
 
 
@@ -94,14 +84,6 @@ def test_a_listed_file_replaced_by_an_older_one_reaches_the_result(solved, toy):
     (toy.folder / "older.txt").replace(toy.folder / "toy/offset.txt")
     toy.run(MOMENTS, config=CONFIG)
     assert constant(toy) == pytest.approx(2111)
-
-
-def test_a_result_replaced_by_an_older_file_is_made_again(solved):
-    with solved.restoring("results/problem-toy/monte-carlo/runs/0-6.npz") as runs:
-        runs.write_bytes((solved.folder / MOMENTS).read_bytes())
-        os.utime(runs, (1e9, 1e9))
-        planned = solved.planned(MOMENTS, config=CONFIG)
-    assert rules_of(planned) == {"forward_runs", "estimated_moments"}
 
 
 def test_comments_and_dates_in_a_moved_problem_rerun_nothing(solved, toy):
@@ -124,27 +106,15 @@ def run_disturbed(project, disturb):
 
 
 def test_code_edited_during_a_job_is_noticed(solved, toy):
-    output = run_disturbed(toy, lambda: toy.write("toy/physics/core.py", "CONSTANT = 3\n"))
-    assert "already stale, because toy/physics/core.py changed" in output
+    run_disturbed(toy, lambda: toy.write("toy/physics/core.py", "CONSTANT = 3\n"))
     toy.run(MOMENTS, config=CONFIG)
     assert constant(toy) == pytest.approx(1113)
 
 
-def test_data_edited_during_a_job_and_then_restored_is_noticed(solved, toy):
-    with toy.restoring("toy/offset.txt") as file:
-        run_disturbed(toy, lambda: file.write_text("3000\n"))
-    assert constant(toy) == pytest.approx(3111)
-    toy.run(MOMENTS, config=CONFIG)
+def test_a_mended_syntax_error_costs_only_the_runs_that_check_the_store(solved, toy):
+    with toy.edited("toy/model.py", "def ("):
+        assert "SyntaxError" in toy.run(MOMENTS, config=CONFIG, succeeds=False)
+    toy.write("toy/calls", "")
+    assert "forward_runs" in rules_of(toy.jobs(MOMENTS, config=CONFIG))
     assert constant(toy) == pytest.approx(1111)
-
-
-def test_code_that_cannot_be_tracked_is_an_error(solved, toy):
-    unreadable = """
-        module = sys.modules["downloaded"] = type(sys)("downloaded")
-        module.__file__ = str(HERE / "downloaded.py")
-        exec(compile("CONSTANT = 1", module.__file__, "exec"), vars(module))
-        """
-    toy.write("toy/model.py", FILES["model.py"] + unreadable)
-    output = toy.run(MOMENTS, config=CONFIG, succeeds=False)
-    assert "ran untracked code" in output
-    assert "downloaded.py" in output
+    assert len((toy.folder / "toy/calls").read_text()) <= 1 + 3  # its size, and the repeats

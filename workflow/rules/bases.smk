@@ -11,11 +11,13 @@ rule spectrum:
         "<results>/logs/spectrum/{study}/{estimator}.log",
     benchmark:
         "<results>/benchmarks/spectrum/{study}/{estimator}.tsv"
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=1000,
         runtime=5,
     params:
-        job=script("../../scripts/spectrum.py"),
+        **script("../../scripts/spectrum.py"),
     shell:
         RUN
 
@@ -35,11 +37,13 @@ rule basis:
         "<results>/benchmarks/basis/{study}/{sweep}/{method}.tsv"
     wildcard_constraints:
         method=any_of(method_names()),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=1000,
         runtime=10,
     params:
-        job=script(
+        **script(
             "../../scripts/basis.py",
             lambda w: {
                 "module": study(w).module,
@@ -47,31 +51,39 @@ rule basis:
                 "ranks": sweep(w).ranks,
                 "stream": stream(w, "basis", w.method),
             },
+            lambda w: [study(w).module, load_method(w.method).module],
         ),
     shell:
         RUN
 
 
-rule gaussian_errors:
-    input:
-        bases="<results>/{study}/{sweep}/bases/{method}.npz",
-        noise="<results>/{study}/noise.npz",
-        moments=lambda w: reference(w, "moments"),
-        spectrum=lambda w: reference(w, "spectrum"),
-        measurements=measurements,
-    output:
-        "<results>/{study}/{sweep}/errors/{method}.npz",
-    log:
-        "<results>/logs/gaussian_errors/{study}/{sweep}/{method}.log",
-    benchmark:
-        "<results>/benchmarks/gaussian_errors/{study}/{sweep}/{method}.tsv"
-    wildcard_constraints:
-        study=any_of(name for name, study in plan.studies.items() if not study.own_errors),
-    localrule: True
-    resources:
-        mem_mb=500,
-        runtime=5,
-    params:
-        job=script("../../scripts/gaussian_errors.py"),
-    shell:
-        RUN
+# One job evaluates all the methods of a sweep. Their number varies, so each sweep has its own rule.
+for name, sweep_name in sweeps_of(
+    name for name in plan.studies if not plan.studies[name].own_errors
+):
+
+    rule:
+        name:
+            f"gaussian_errors_{name}_{sweep_name}"
+        input:
+            bases=of_each_method(name, sweep_name, "bases"),
+            noise=f"<results>/{name}/noise.npz",
+            moments=reference(name, "moments"),
+            spectrum=reference(name, "spectrum"),
+            measurements=measurements_of(name, sweep_name),
+        output:
+            of_each_method(name, sweep_name, "errors"),
+        log:
+            f"<results>/logs/gaussian_errors/{name}/{sweep_name}.log",
+        benchmark:
+            f"<results>/benchmarks/gaussian_errors/{name}/{sweep_name}.tsv"
+        localrule: True
+        conda:
+            ENVIRONMENT
+        resources:
+            mem_mb=1000,
+            runtime=5,
+        params:
+            **script("../../scripts/gaussian_errors.py"),
+        shell:
+            RUN

@@ -1,35 +1,30 @@
 # The config, the plan made from it, and what the rules ask of the plan.
 
-import csv
 import json
 import os
 import re
+import shlex
 from dataclasses import asdict
+from functools import cache
 
-from snakemake.dag import DAG
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
 from obsproj.methods.registry import load_method, method_names
 from obsproj.paper.comparison.departures import departures
 from obsproj.paper.comparison.selection import select
-from obsproj.paper.pipeline import resume
-from obsproj.paper.pipeline.plan import STUDIES, Plan, errors_file
-from obsproj.paper.pipeline.scheduling import (
-    Scheduler,
-    Script,
-    paths_in,
-    rerun_stale_jobs,
-    spare_the_scheduler,
-)
-from obsproj.paper.pipeline.settings import load_config
+from obsproj.paper.pipeline import provenance, resume
+from obsproj.paper.pipeline.content import code_hash, data_hash, paths_in
+from obsproj.paper.pipeline.outcome import Outcome, describe_run
+from obsproj.paper.pipeline.plan import errors_file
+from obsproj.paper.pipeline.settings import STUDIES, load_config, make_plan
 
 # In a workflow that imports this one, the working folder's config/config.yaml is not ours.
 IS_IMPORTED = not ROOT.samefile(workflow.basedir)
 
 try:
     CONFIG = load_config(ROOT, config, use_working_folder=not IS_IMPORTED)
-    plan = Plan(CONFIG, ROOT)
+    plan = make_plan(CONFIG, ROOT)
 except ValueError as error:
     raise WorkflowError(str(error)) from None
 
@@ -39,12 +34,14 @@ pathvars:
     figures=os.path.normpath(f"{CONFIG['output_folder']}/figures"),
 
 
-# As an importing workflow's `prefix` or `pathvars` may have moved it.
-RESULTS = Path(workflow.pathvars.apply(workflow.modifier.modify_path("<results>/")))
-scheduler = Scheduler(plan, RESULTS)
-rerun_stale_jobs(DAG)
-
-RUN = "{params.job} {log:q}"
+# Snakemake reads single braces in this path as wildcards.
+ENVIRONMENT = str(ROOT / "envs/environment.yaml").replace("{", "{{").replace("}", "}}")
+RUN = "{params.command} {log:q} <<< {params.description:q} > {log:q} 2>&1"
+# glibc would hand each large temporary array back to the system, and fault it in again.
+KEEP_MEMORY = ":".join(
+    f"glibc.malloc.{setting}"
+    for setting in ("hugetlb=1", f"mmap_threshold={2**25}", f"trim_threshold={2**28}")
+)
 PUBLISHED_FILES = sorted((ROOT / "resources/published").glob("fig*.csv"))
 PUBLISHED = [path.stem for path in PUBLISHED_FILES]
 DEFAULT_FILES = [
@@ -77,14 +74,84 @@ wildcard_constraints:
     stop="[0-9]+",
 
 
-def script(path, settings=None, preload="numerics"):
-    """A rule's parameter `job`, which runs main(job) of a file named from the rule's own."""
+def script(path, settings=None, modules=lambda wildcards: []):
+    """The params of a rule that runs main(job) of the file `path`, named from the rule's own.
+
+    `settings` is JSON, or a function of the wildcards that returns it. A Path in it is a file or
+    folder of data. `modules` gives the names of the modules that the script loads by name.
+
+    Snakemake reruns a job when `settings`, `code` or `data` changes. It does not compare a param
+    that is a function of the input, output or threads, so the last two may hold this machine's paths.
+    """
     file = Path(os.path.normpath(f"{workflow.current_basedir}/{path}"))
-    return Script(scheduler, file, settings, preload)
+    settings_of = settings if callable(settings) else lambda wildcards: settings
+
+    def description(wildcards, input, output, threads):
+        sections = {f: plan.sections[Path(f).name] for f in input + output if is_reported(f)}
+        job = {
+            "script": file,
+            "settings": settings_of(wildcards),
+            "wildcards": dict(wildcards.items()),
+            "input": (list(input), dict(input.items())),
+            "output": (list(output), dict(output.items())),
+            "threads": threads,
+            "run": this_run() if sections else {},
+            "sections": sections,
+        }
+        return json.dumps(job, default=os.fspath)
+
+    return {
+        "settings": lambda w: json.dumps(settings_of(w), sort_keys=True, default=from_root),
+        "code": lambda w: code_hash(file, tuple(modules(w))),
+        "data": lambda w: data_hash(tuple(paths_in(settings_of(w)))),
+        "command": lambda wildcards, threads: job_command(),
+        "description": description,
+    }
+
+
+def job_command():
+    # A checkout runs its own code, even in an environment that was made for another.
+    source = [str(ROOT / "src")] if (ROOT / "src/obsproj").is_dir() else []
+    variables = {
+        "PYTHONPATH": os.pathsep.join(filter(None, [*source, os.getenv("PYTHONPATH")])),
+        "GLIBC_TUNABLES": os.getenv("GLIBC_TUNABLES", KEEP_MEMORY),
+    }
+    uses_conda = "conda" in map(str, workflow.deployment_settings.deployment_method)
+    python = ["python" if uses_conda else sys.executable, "-P", "-m", "obsproj.paper.pipeline.job"]
+    return shlex.join(["env", *map("=".join, variables.items()), *python])
+
+
+def from_root(path):
+    """So that a moved checkout has the same settings."""
+    return str(path.relative_to(ROOT) if path.is_relative_to(ROOT) else path)
+
+
+def is_reported(file):
+    return Path(file).name in plan.sections
+
+
+@cache
+def this_run():
+    return describe_run(CONFIG, ROOT)
 
 
 def study(wildcards):
     return plan.studies[wildcards.study]
+
+
+def study_module(wildcards):
+    return [study(wildcards).module]
+
+
+def sweeps_of(studies):
+    """Each as the names of its study and of itself."""
+    studies = set(studies)
+    return [key for key in plan.sweeps if key[0] in studies]
+
+
+def of_each_method(study, sweep, folder):
+    methods = plan.sweeps[study, sweep].methods
+    return [f"<results>/{study}/{sweep}/{folder}/{method}.npz" for method in methods]
 
 
 def sweep(wildcards):
@@ -112,11 +179,11 @@ def run_shards(wildcards):
     return [f"{folder}/{shard}.npz" for shard in plan.shards(count, "forward_runs")]
 
 
-def reference(wildcards, part):
+def reference(study, part):
     """A study's moments or spectrum, exact where possible: a basis is judged on the true model."""
-    if study(wildcards).linear:
-        return f"<results>/{wildcards.study}/analytic/{part}.npz"
-    return plan.estimated(wildcards.study, part)
+    if plan.studies[study].linear:
+        return f"<results>/{study}/analytic/{part}.npz"
+    return plan.estimated(study, part)
 
 
 def measurements_of(study, sweep):
@@ -124,12 +191,9 @@ def measurements_of(study, sweep):
     return file if plan.studies[study].measurements else []
 
 
-def measurements(wildcards):
-    return measurements_of(wildcards.study, wildcards.sweep)
-
-
 def measurements_if_needed(wildcards):
-    return measurements(wildcards) if load_method(wildcards.method).needs_measurement else []
+    is_needed = load_method(wildcards.method).needs_measurement
+    return measurements_of(wildcards.study, wildcards.sweep) if is_needed else []
 
 
 def errors_behind(tables):
@@ -162,9 +226,12 @@ def comparison_settings(wildcards):
     }
 
 
+def figure(wildcards):
+    return plan.figures[wildcards.figure]
+
+
 def figure_settings(wildcards):
-    figure = plan.figures[wildcards.figure]
-    return {"module": figure.plot, "options": figure.options}
+    return {"module": figure(wildcards).plot, "options": figure(wildcards).options}
 
 
 def figure_labels(wildcards):
@@ -173,39 +240,13 @@ def figure_labels(wildcards):
 
 def caption(wildcards, output):
     """The seed is the one that the file on disk was made with, whatever the config now says."""
-    record = scheduler.records.read(output[0])
-    origin = f"Made with seed {record['run']['config']['seed']}." if record else ""
-    return f"{plan.figures[wildcards.figure].caption} {origin}"
+    figures = Path(output[0].removesuffix(f"{wildcards.figure}.pdf"))
+    origin = provenance.read_origin(figures.parent / "results", Path(output[0]))
+    seed = f"Made with seed {origin['run']['config']['seed']}." if origin else ""
+    return f"{figure(wildcards).caption} {seed}"
 
 
-def note_start():
-    spare_the_scheduler(workflow)
-    resume.remember(sys.argv[1:], has_moved=workflow.overwrite_workdir is not None)
-    scheduler.start(workflow.dag)
-
-
-def note_end():
-    scheduler.finish(workflow.dag)
-
-
-def show_outcome():
-    """The verdicts and the solves that did not converge, from the tables that are up to date."""
-    if "problems" in {job.name for job in workflow.dag.jobs} and not CONFIG["problems"]:
+def problem_files(wildcards):
+    if not CONFIG["problems"]:
         logger.warning("The config lists no problem: add yours under its key `problems`.")
-    for path in sorted({Path(path) for job in workflow.dag.jobs for path in job.output}):
-        if not path.exists():
-            continue
-        if path == RESULTS / "comparison/summary.csv":
-            for row in csv.DictReader(path.read_text().splitlines()):
-                logger.info(f"figure {row['figure']:>2}  {row['grade']:<13} {row['verdict']}")
-            logger.info(f"The comparison is in {path.with_name('README.md')}")
-        elif path.match("infer/summary.json"):
-            summary = json.loads(path.read_bytes())
-            state = "converged" if summary["converged"] else "DID NOT CONVERGE"
-            logger.info(f"The posterior in {path.parent} {state}.")
-            for warning in summary["warnings"]:
-                logger.warning(warning)
-        elif path.is_relative_to(RESULTS / "unconverged"):
-            rows = csv.DictReader(path.read_text().splitlines())
-            if count := sum(row["unconverged"] != "0" for row in rows):
-                logger.warning(f"{count} points rest on unconverged solves: see {path}")
+    return plan.targets["problems"]

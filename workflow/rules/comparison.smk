@@ -22,11 +22,13 @@ rule overlay:
         "<results>/benchmarks/overlay.tsv"
     priority: 1
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("../../scripts/overlays.py", overlay_settings, preload="plots"),
+        **script("../../scripts/overlays.py", overlay_settings),
     shell:
         RUN
 
@@ -51,16 +53,18 @@ rule comparison:
     benchmark:
         "<results>/benchmarks/comparison.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("../../scripts/comparison.py", comparison_settings),
+        **script("../../scripts/comparison.py", comparison_settings),
     shell:
         RUN
 
 
-# Every run also rewrites this file when it ends; see `note_end`.
+# Every run also rewrites this file when it ends, whatever its targets.
 rule provenance:
     input:
         DEFAULT_FILES,
@@ -76,10 +80,12 @@ rule provenance:
     benchmark:
         "<results>/benchmarks/provenance.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("../../scripts/provenance.py"),
+        **script("../../scripts/provenance.py"),
     shell:
         RUN

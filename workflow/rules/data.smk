@@ -8,11 +8,13 @@ rule model:
         "<results>/logs/model/{study}.log",
     benchmark:
         "<results>/benchmarks/model/{study}.tsv"
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=1000,
         runtime=5,
     params:
-        job=script("../../scripts/model.py", lambda w: step_settings(w, study(w).model)),
+        **script("../../scripts/model.py", lambda w: step_settings(w, study(w).model), study_module),
     shell:
         RUN
 
@@ -28,11 +30,13 @@ rule noise:
     benchmark:
         "<results>/benchmarks/noise/{study}.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("../../scripts/noise.py", lambda w: step_settings(w, study(w).noise)),
+        **script("../../scripts/noise.py", lambda w: step_settings(w, study(w).noise), study_module),
     shell:
         RUN
 
@@ -48,13 +52,16 @@ rule measurements:
     benchmark:
         "<results>/benchmarks/measurements/{study}/{draw}.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script(
+        **script(
             "../../scripts/measurements.py",
             lambda w: step_settings(w, study(w).measurements[w.draw], stream=stream(w, w.draw)),
+            study_module,
         ),
     shell:
         RUN
@@ -70,11 +77,17 @@ rule analytic_moments:
     benchmark:
         "<results>/benchmarks/analytic_moments/{study}.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("../../scripts/analytic_moments.py", lambda w: {"module": study(w).module}),
+        **script(
+            "../../scripts/analytic_moments.py",
+            lambda w: {"module": study(w).module},
+            study_module,
+        ),
     shell:
         RUN
 
@@ -88,18 +101,22 @@ rule forward_runs:
         "<results>/logs/forward_runs/{study}/{estimator}/{start}-{stop}.log",
     benchmark:
         "<results>/benchmarks/forward_runs/{study}/{estimator}/{start}-{stop}.tsv"
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=10,
     params:
-        job=script(
+        **script(
             "../../scripts/forward_runs.py",
             lambda w: step_settings(
                 w,
                 study(w).moments,
                 stream=stream(w, "runs", study(w).moments.get("seed", 0)),
                 files=model_files(w),
+                store=study(w).model_hash(),
             ),
+            study_module,
         ),
     shell:
         RUN
@@ -117,10 +134,12 @@ rule estimated_moments:
         "<results>/benchmarks/estimated_moments/{study}/{estimator}.tsv"
     wildcard_constraints:
         estimator="monte-carlo|polynomial-chaos",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=1000,
         runtime=5,
     params:
-        job=script("../../scripts/estimated_moments.py", lambda w: study(w).moments),
+        **script("../../scripts/estimated_moments.py", lambda w: study(w).moments),
     shell:
         RUN

@@ -14,11 +14,13 @@ rule table:
     wildcard_constraints:
         table=any_of(plan.tables),
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("../../scripts/table.py", table_settings),
+        **script("../../scripts/table.py", table_settings),
     shell:
         RUN
 
@@ -37,24 +39,26 @@ rule solver_counts:
     wildcard_constraints:
         counts="solvers|extension_solvers",
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("../../scripts/solver_counts.py"),
+        **script("../../scripts/solver_counts.py"),
     shell:
         RUN
 
 
 rule figure:
     input:
-        unpack(lambda w: plan.figures[w.figure].inputs),
+        unpack(lambda w: figure(w).inputs),
     output:
         "<figures>/{figure}.pdf",
         report(
             "<figures>/{figure}.png",
             caption="../report/figure.rst",
-            category=lambda w: plan.figures[w.figure].category,
+            category=lambda w: figure(w).category,
             labels=figure_labels,
         ),
     log:
@@ -64,11 +68,13 @@ rule figure:
     wildcard_constraints:
         figure=any_of(plan.figures),
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("../../scripts/figure.py", figure_settings, preload="plots"),
+        **script("../../scripts/figure.py", figure_settings, lambda w: [figure(w).plot]),
         caption=caption,
     shell:
         RUN

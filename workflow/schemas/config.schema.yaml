@@ -56,4 +56,5 @@ properties:
           properties:
             tol: {$ref: "#/$defs/positive"}
             max_runs: {$ref: "#/$defs/count"}
+            batch: {$ref: "#/$defs/count"}
             workers: {$ref: "#/$defs/count"}

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from obsproj.io.yaml_file import read_yaml
+from obsproj.paper.pipeline.keys import leaves
 from obsproj.paper.pipeline.plan import Config
-from obsproj.paper.pipeline.settings import leaves
 
 # By figure, parts of the keys of its own study that do not affect it.
 _UNRELATED = {

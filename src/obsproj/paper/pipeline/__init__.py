@@ -1,7 +1,6 @@
 """What the Snakefile and its jobs need from Python.
 
-Before any job, `settings` checks the config and `plan` asks each study what it wants made.
-`scheduling` describes each job, `launcher` starts it, and `run_job` runs it while `tracking` notes
-its code. The job leaves a record (`records`), which decides whether it runs again and feeds
-`provenance`.
+Before any job, `settings` checks the config and asks each study what it wants made, which fills in
+the `plan`. `content` hashes the code and data of each job, for its rule's params. `job` runs a
+rule's script, and `provenance` and `outcome` tell afterwards what was made.
 """

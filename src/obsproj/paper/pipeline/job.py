@@ -1,10 +1,20 @@
-"""What a script's function ``main(job)`` is given."""
+"""Call a script's function ``main(job)``: ``python -m obsproj.paper.pipeline.job <<< JSON``.
 
+Snakemake's own ``script:`` would rerun a job whenever the script's date changes.
+"""
+
+import faulthandler
+import gc
+import json
+import runpy
+import sys
+from contextlib import chdir
 from dataclasses import dataclass
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from obsproj.paper.pipeline.records import Records
+from obsproj.paper.pipeline import provenance
 
 
 class Files(list[str]):
@@ -22,11 +32,11 @@ class Files(list[str]):
 
 @dataclass(frozen=True)
 class Job:
-    """The rule's files and wildcards, and the settings that it passed to ``script``.
+    """The rule's files, wildcards and threads, and the settings that it passed to ``script``.
 
     `settings` went through JSON, so a tuple arrives as a list and a path as text. `run` has the
-    commit, the versions and the config of this run; no result may depend on it. `records` still
-    holds what made the outputs last time.
+    commit, the versions and the config of this run; no result may depend on it. `sections` has, for
+    each table and figure among the files, the sections of the config that it rests on.
     """
 
     input: Files
@@ -35,4 +45,40 @@ class Job:
     settings: Any
     threads: int
     run: dict[str, Any]
-    records: Records
+    sections: dict[str, list[str]]
+
+
+def run(description: dict[str, Any], log: Path) -> None:
+    """`description` comes from the function `script` in workflow/rules/common.smk."""
+    job = Job(
+        input=Files(*description["input"]),
+        output=Files(*_absolute(description["output"])),  # a model may change the working folder
+        wildcards=SimpleNamespace(**description["wildcards"]),
+        settings=description["settings"],
+        threads=description["threads"],
+        run=description["run"],
+        sections=description["sections"],
+    )
+    with chdir(Path.cwd()):
+        try:
+            runpy.run_path(description["script"])["main"](job)
+        except SystemExit as end:  # even with status 0, a model that left early gave no result
+            sys.exit(end.code or "The job exited early")
+    for path in job.sections.keys() & description["output"][0]:
+        results = next(folder.parent for folder in log.parents if folder.name == "logs")
+        provenance.note_origin(results, Path(path), job.run, job.sections[path])
+
+
+def _absolute(paths: Any) -> Any:
+    if isinstance(paths, dict):
+        return {name: _absolute(part) for name, part in paths.items()}
+    return list(map(_absolute, paths)) if isinstance(paths, list) else str(Path.cwd() / paths)
+
+
+if __name__ == "__main__":
+    faulthandler.enable()  # so that a crash in compiled code leaves a traceback in the log
+    # Imports create many objects and no garbage, so collecting it only slows the start and the end.
+    gc.set_threshold(100_000)
+    DESCRIPTION = json.load(sys.stdin)
+    run(DESCRIPTION, Path(sys.argv[1]))
+    gc.freeze()

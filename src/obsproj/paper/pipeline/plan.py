@@ -7,7 +7,6 @@ Snakemake replaces by those folders.
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -17,7 +16,6 @@ from obsproj.paper.plots.layouts import Layout
 
 Config = dict[str, Any]
 
-STUDIES = Path(__file__).parents[1] / "studies"
 _GAUSSIAN_ERRORS = ("kl", "ekl", "entropy", "information")
 
 
@@ -45,6 +43,8 @@ class Study:
         Whether its noise is known only from draws, and so must be calibrated to its moments.
     chaos_runs
         Counts the forward runs of polynomial chaos, if that is the estimator.
+    model_hash
+        If it gives a hash, the forward runs are kept under it, in stores that outlive their jobs.
     """
 
     module: str
@@ -57,6 +57,7 @@ class Study:
     linear: bool = False
     estimated_noise: bool = False
     chaos_runs: Callable[[], int] | None = None
+    model_hash: Callable[[], str | None] = lambda: None
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ class Plan:
     """`targets` has the files that each of the workflow's targets wants, and `sections` has, for
     each table and figure by its file's name, the sections of the config that it rests on."""
 
-    def __init__(self, config: Config, root: Path) -> None:
+    def __init__(self, config: Config, root: Path, planners: dict[str, ModuleType]) -> None:
         self.config, self.root = config, root
         self.studies: dict[str, Study] = {}
         self.sweeps: dict[tuple[str, str], Sweep] = {}
@@ -102,7 +103,7 @@ class Plan:
         self.figures: dict[str, Figure] = {}
         self.targets: dict[str, list[str]] = defaultdict(list)
         self.sections: dict[str, list[str]] = {}
-        for name, planner in planners().items():
+        for name, planner in planners.items():
             self._target = getattr(planner, "TARGET", "all")
             self._category = getattr(planner, "TITLE", name.capitalize())
             self._sections = [name, *getattr(planner, "BUILDS_ON", [])]
@@ -173,15 +174,6 @@ class Plan:
         """Named by their rows, so that a shard of another size is another file."""
         size = self.config["shards"][kind]
         return [f"{start}-{min(start + size, count)}" for start in range(0, count, size)]
-
-
-def planners() -> dict[str, ModuleType]:
-    """By their section of the config, the plan of each study and of the user's problems."""
-    folders = sorted(path.parent.name for path in STUDIES.glob("*/plan.py"))
-    modules = {name: import_module(f"obsproj.paper.studies.{name}.plan") for name in folders}
-    # A study that builds on others comes after them.
-    ordered = sorted(modules.items(), key=lambda item: hasattr(item[1], "BUILDS_ON"))
-    return dict(ordered) | {"problems": import_module("obsproj.paper.problems.plan")}
 
 
 def errors_file(study: str, sweep: str, method: str) -> str:

@@ -11,8 +11,9 @@ from pathlib import Path
 _LAST_RUN = Path(".snakemake/obsproj-last-run.json")
 
 
-def remember(arguments: list[str], has_moved: bool) -> None:
+def remember(arguments: list[str]) -> None:
     """Keep a run's arguments where it was started. After --directory, only PWD still knows that."""
+    has_moved = any(word.startswith(("-d", "--dir")) for word in arguments)
     folder = Path(os.environ.get("PWD", ".") if has_moved else ".")
     with suppress(OSError):  # a checkout may be read-only, which is one reason for --directory
         (folder / _LAST_RUN).parent.mkdir(exist_ok=True)

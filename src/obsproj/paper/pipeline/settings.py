@@ -1,10 +1,12 @@
-"""Load the config, and stop at a bad value with the name of its key."""
+"""Load the config, stop at a bad value with the name of its key, and make the plan."""
 
 import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from jsonschema import Draft202012Validator
@@ -12,9 +14,11 @@ from jsonschema.exceptions import best_match
 
 from obsproj.io.yaml_file import read_yaml
 from obsproj.methods.registry import load_method
-from obsproj.paper.pipeline.plan import STUDIES, Config, planners
-from obsproj.paper.problems.plan import completed
+from obsproj.paper.pipeline.keys import leaves
+from obsproj.paper.pipeline.plan import Config, Plan
+from obsproj.paper.problems import plan as problems
 
+STUDIES = Path(__file__).parents[1] / "studies"
 _TEXT_KEYS = ("output_folder", "problems", "problems.name", "problems.file")
 
 
@@ -29,7 +33,7 @@ def load_config(root: Path, overrides: Config, use_working_folder: bool = True) 
         raise _bad(".".join(map(str, error.absolute_path)) or "(top level)", error.message)
     for index, entry in enumerate(config["problems"]):
         try:
-            config["problems"][index] = completed(entry)
+            config["problems"][index] = problems.completed(entry)
         except (ValueError, OSError) as error:
             raise _bad(f"problems.{index}", str(error)) from None
     for key, complaint in _conflicts(config):
@@ -37,18 +41,17 @@ def load_config(root: Path, overrides: Config, use_working_folder: bool = True) 
     return config
 
 
-def beyond_observations(config: Config, limits: dict[str, int]) -> Iterator[tuple[str, str]]:
-    """The dotted keys of `limits` that ask for more than that number of observations."""
-    settings = dict(leaves(config))
-    for key, limit in limits.items():
-        largest = max(settings[key]) if isinstance(settings[key], list) else settings[key]
-        if largest > limit:
-            yield key, f"{largest} is more than the {limit} observations"
+def make_plan(config: Config, root: Path) -> Plan:
+    return Plan(config, root, _planners())
 
 
-def too_few_samples(config: Config, section: str, parameters: int) -> Iterator[tuple[str, str]]:
-    if config[section]["moments"]["samples"] <= parameters:
-        yield f"{section}.moments.samples", "must be more than the number of parameters"
+def _planners() -> dict[str, ModuleType]:
+    """By their section of the config, the plan of each study and of the user's problems."""
+    folders = sorted(path.parent.name for path in STUDIES.glob("*/plan.py"))
+    modules = {name: import_module(f"obsproj.paper.studies.{name}.plan") for name in folders}
+    # A study that builds on others comes after them.
+    ordered = sorted(modules.items(), key=lambda item: hasattr(item[1], "BUILDS_ON"))
+    return dict(ordered) | {"problems": problems}
 
 
 def merge(base: Config, overrides: Config) -> Config:
@@ -59,22 +62,13 @@ def merge(base: Config, overrides: Config) -> Config:
     return merged
 
 
-def leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """Every setting under its dotted key."""
-    if isinstance(value, dict):
-        for name, child in value.items():
-            yield from leaves(child, f"{key}.{name}" if key else name)
-    else:
-        yield key, value
-
-
 def _schema(root: Path) -> Config:
     """A study with no schema of its own may have any section, or none."""
     schema = read_yaml(root / "workflow/schemas/config.schema.yaml")
     for file in sorted(STUDIES.glob("*/schema.yaml")):
         schema["properties"][file.parent.name] = read_yaml(file)
     schema = _requiring_every_key(schema)
-    for name in planners():
+    for name in _planners():
         schema["properties"].setdefault(name, {"type": "object"})
     return schema
 
@@ -114,6 +108,6 @@ def _conflicts(config: Config) -> Iterator[tuple[str, str]]:
                 load_method(method)
             except ValueError as error:
                 yield key, str(error)
-    for planner in planners().values():
+    for planner in _planners().values():
         if hasattr(planner, "conflicts"):
             yield from planner.conflicts(config)

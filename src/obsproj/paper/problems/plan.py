@@ -4,11 +4,14 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from obsproj.io.problem_spec import files_in, read_spec
 from obsproj.methods.registry import load_method
+from obsproj.paper.pipeline.content import file_hash, hash_of, own_code
 from obsproj.paper.pipeline.plan import Config, Plan, Study, Sweep
 from obsproj.paper.plots.layouts import Layout, Panel
+from obsproj.paper.problems.planned import without_timeout
 
 TITLE = "Your problems"
 TARGET = "problems"
@@ -50,10 +53,30 @@ def add_to(plan: Plan) -> None:
 def infer_settings(problem: Config, seed: int) -> Config:
     """The number of workers is left out, since it changes no result."""
     options = {key: value for key, value in problem["infer"].items() if key != "workers"}
-    return _step(problem, *_MODEL_KEYS, "prior", "noise", "measurement") | {
-        "model": _step(problem, *_MODEL_KEYS),
+    keys = [key for key in problem["spec"] if key != "moments"]
+    return _step(problem, *keys) | {
+        "model": _model_hash(problem["spec"]),
+        "timeout": problem["spec"].get("command", {}).get("timeout"),  # it decides which runs fail
         "options": options | {"seed": seed},
     }
+
+
+def _model_hash(spec: Config, *more_keys: str) -> str:
+    """It changes with the user's code and listed files, and with no other key of the spec.
+
+    A listed file that also holds data is left to the runs that `obsproj infer` repeats.
+    """
+    model = {key: without_timeout(spec.get(key)) for key in (*_MODEL_KEYS, *more_keys)}
+    data = set(files_in([spec[key] for key in spec if key not in model]))
+    files = [file for file in files_in(model) if file not in data]
+    return hash_of([_without_paths(model), *map(file_hash, [*files, *own_code(files)])])
+
+
+def _without_paths(value: Any) -> Any:
+    """So that a problem which has moved is the same model."""
+    if isinstance(value, dict):
+        return {key: _without_paths(part) for key, part in value.items() if key != "file"}
+    return list(map(_without_paths, value)) if isinstance(value, list) else value
 
 
 def conflicts(config: Config) -> Iterator[tuple[str, str]]:
@@ -85,7 +108,7 @@ def _lacking(name: str, spec: Config) -> str | None:
 
 def _step(problem: Config, *keys: str) -> Config:
     """Only a change to these keys of the file, or to the files that they name, reruns a job."""
-    part = {key: problem["spec"].get(key) for key in keys}
+    part = {key: without_timeout(problem["spec"].get(key)) for key in keys}
     return {"file": problem["file"], "part": part, "files": list(files_in(part))}
 
 
@@ -100,6 +123,8 @@ def _add_comparison(plan: Plan, problem: Config) -> None:
         moments=spec.get("moments", {"estimator": "analytic"}),
         estimated_noise="samples" in spec["noise"],
         chaos_runs=partial(_chaos_runs, problem),
+        # These runs are of the model behind the map from a standard normal prior to its own.
+        model_hash=partial(_model_hash, spec, "prior"),
     )
     ranks = sorted(problem["ranks"]) if "ranks" in problem else None
     plan.sweeps[name, "paper"] = Sweep(problem["methods"], ranks)

@@ -17,11 +17,17 @@ rule infer:
         "<results>/benchmarks/infer/problem-{name}.tsv"
     wildcard_constraints:
         name=any_of(INFERRED),
+    conda:
+        ENVIRONMENT
     threads: lambda w: INFERRED[w.name]["infer"].get("workers", 1)
     resources:
         mem_mb=2000,
         runtime=60,
     params:
-        job=script("scripts/infer.py", lambda w: infer_settings(INFERRED[w.name], CONFIG["seed"])),
+        **script(
+            "scripts/infer.py",
+            lambda w: infer_settings(INFERRED[w.name], CONFIG["seed"]),
+            lambda w: ["obsproj.cli.infer"],
+        ),
     shell:
         RUN

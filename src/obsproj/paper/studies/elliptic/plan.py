@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from obsproj.paper.pipeline.keys import beyond_observations, too_few_samples
 from obsproj.paper.pipeline.plan import Config, Plan, Study, Sweep, chosen_estimator
-from obsproj.paper.pipeline.settings import beyond_observations, too_few_samples
 from obsproj.paper.studies.elliptic.figures import add_figures
 
 TITLE = "Elliptic problem"

@@ -9,20 +9,24 @@ rule kmeans:
     input:
         model="<results>/elliptic/model.npz",
     output:
-        "<results>/elliptic/{sweep}/clusters.npz",
+        clusters="<results>/elliptic/{sweep}/clusters.npz",
+        bases=expand("<results>/elliptic/{{sweep}}/bases/{method}.npz", method=CLUSTER_METHODS),
     log:
         "<results>/logs/kmeans/{sweep}.log",
     benchmark:
         "<results>/benchmarks/kmeans/{sweep}.tsv"
     priority: 1  # a long job, which must not be left for the end
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script(
+        **script(
             "scripts/kmeans.py",
             lambda w: {
                 "counts": plan.sweeps["elliptic", w.sweep].clusters,
+                "methods": CLUSTER_METHODS,
                 "stream": [CONFIG["seed"], "k-means"],
             },
         ),
@@ -30,45 +34,30 @@ rule kmeans:
         RUN
 
 
-rule cluster_basis:
-    input:
-        clusters="<results>/elliptic/{sweep}/clusters.npz",
-    output:
-        "<results>/elliptic/{sweep}/bases/{method}.npz",
-    log:
-        "<results>/logs/cluster_basis/{sweep}/{method}.log",
-    benchmark:
-        "<results>/benchmarks/cluster_basis/{sweep}/{method}.tsv"
-    wildcard_constraints:
-        method=any_of(CLUSTER_METHODS),
-    localrule: True
-    resources:
-        mem_mb=500,
-        runtime=5,
-    params:
-        job=script("scripts/cluster_basis.py"),
-    shell:
-        RUN
+for name, sweep_name in sweeps_of(["elliptic"]):
 
-
-rule elliptic_errors:
-    input:
-        model="<results>/elliptic/model.npz",
-        bases="<results>/elliptic/{sweep}/bases/{method}.npz",
-        measurements=lambda w: measurements_of("elliptic", w.sweep),
-    output:
-        "<results>/elliptic/{sweep}/errors/{method}.npz",
-    log:
-        "<results>/logs/elliptic_errors/{sweep}/{method}.log",
-    benchmark:
-        "<results>/benchmarks/elliptic_errors/{sweep}/{method}.tsv"
-    resources:
-        mem_mb=500,
-        runtime=5,
-    params:
-        job=script("scripts/errors.py", {"levels": NOISE_LEVELS}),
-    shell:
-        RUN
+    rule:
+        name:
+            f"elliptic_errors_{sweep_name}"
+        input:
+            model="<results>/elliptic/model.npz",
+            bases=of_each_method(name, sweep_name, "bases"),
+            measurements=measurements_of(name, sweep_name),
+        output:
+            of_each_method(name, sweep_name, "errors"),
+        log:
+            f"<results>/logs/elliptic_errors/{sweep_name}.log",
+        benchmark:
+            f"<results>/benchmarks/elliptic_errors/{sweep_name}.tsv"
+        conda:
+            ENVIRONMENT
+        resources:
+            mem_mb=1000,
+            runtime=5,
+        params:
+            **script("scripts/errors.py", {"levels": NOISE_LEVELS}),
+        shell:
+            RUN
 
 
 rule noisy_measurements:
@@ -81,10 +70,12 @@ rule noisy_measurements:
     benchmark:
         "<results>/benchmarks/noisy_measurements.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("scripts/noisy_measurements.py", {"levels": NOISE_LEVELS}),
+        **script("scripts/noisy_measurements.py", {"levels": NOISE_LEVELS}),
     shell:
         RUN

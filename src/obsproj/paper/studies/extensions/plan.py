@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from obsproj.paper.pipeline.keys import beyond_observations
 from obsproj.paper.pipeline.plan import Config, Plan, Sweep
-from obsproj.paper.pipeline.settings import beyond_observations
 from obsproj.paper.studies.elliptic import plan as elliptic
 from obsproj.paper.studies.extensions.figures import add_figures
 from obsproj.paper.studies.lognormal import plan as lognormal

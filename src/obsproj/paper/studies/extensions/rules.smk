@@ -25,11 +25,13 @@ rule adapt:
         "<results>/logs/adapt/{study}/{start}-{stop}.log",
     benchmark:
         "<results>/benchmarks/adapt/{study}/{start}-{stop}.tsv"
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=15,
     params:
-        job=script(
+        **script(
             "scripts/adapt.py",
             lambda w: {
                 "step": {key: ADAPTED[key] for key in ADAPTED if key != "measurements"},
@@ -57,11 +59,13 @@ rule adapted_tables:
     benchmark:
         "<results>/benchmarks/adapted_tables.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("scripts/adapted_tables.py"),
+        **script("scripts/adapted_tables.py"),
     shell:
         RUN
 
@@ -77,11 +81,13 @@ rule true_kl:
         "<results>/logs/true_kl/{sweep}/{method}.log",
     benchmark:
         "<results>/benchmarks/true_kl/{sweep}/{method}.tsv"
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=10,
     params:
-        job=script(
+        **script(
             "scripts/true_kl.py",
             {
                 "level": max(CONFIG["elliptic"]["noise_levels"]),
@@ -106,11 +112,13 @@ rule uncertainty:
     benchmark:
         "<results>/benchmarks/uncertainty.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script(
+        **script(
             "scripts/uncertainty.py",
             {
                 "curves": UNCERTAIN,
@@ -132,12 +140,12 @@ rule enkf:
         "<results>/logs/enkf.log",
     benchmark:
         "<results>/benchmarks/enkf.tsv"
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script(
-            "scripts/enkf.py", {"seed": CONFIG["seed"], "step": CONFIG["extensions"]["enkf"]}
-        ),
+        **script("scripts/enkf.py", {"seed": CONFIG["seed"], "step": CONFIG["extensions"]["enkf"]}),
     shell:
         RUN

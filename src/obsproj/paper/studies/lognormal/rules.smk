@@ -3,6 +3,12 @@
 from obsproj.paper.studies.lognormal import plan as lognormal
 
 LOGNORMAL = CONFIG["lognormal"]
+FIELDS = [
+    lognormal.study_name(CONFIG, case, kernel)
+    for case in lognormal.CASES
+    for kernel in lognormal.KERNELS
+]
+MODE_MEASUREMENTS = range(LOGNORMAL["modes"]["measurements"])
 FIELD_SHARDS = plan.shards(LOGNORMAL["measurements"], "measurements")
 
 
@@ -18,11 +24,13 @@ rule full_maps:
         "<results>/logs/full_maps/{study}/{start}-{stop}.log",
     benchmark:
         "<results>/benchmarks/full_maps/{study}/{start}-{stop}.tsv"
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("scripts/maps.py"),
+        **script("scripts/maps.py"),
     shell:
         RUN
 
@@ -41,41 +49,45 @@ rule reduced_maps:
         "<results>/logs/reduced_maps/{study}/{sweep}/{method}/{start}-{stop}.log",
     benchmark:
         "<results>/benchmarks/reduced_maps/{study}/{sweep}/{method}/{start}-{stop}.tsv"
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("scripts/maps.py"),
+        **script("scripts/maps.py"),
     shell:
         RUN
 
 
-rule lognormal_errors:
-    input:
-        full=expand("<results>/{{study}}/full_maps/{shard}.npz", shard=FIELD_SHARDS),
-        reduced=expand(
-            "<results>/{{study}}/{{sweep}}/maps/{{method}}/{shard}.npz", shard=FIELD_SHARDS
-        ),
-    output:
-        "<results>/{study}/{sweep}/errors/{method}.npz",
-    log:
-        "<results>/logs/lognormal_errors/{study}/{sweep}/{method}.log",
-    benchmark:
-        "<results>/benchmarks/lognormal_errors/{study}/{sweep}/{method}.tsv"
-    wildcard_constraints:
-        study=any_of(
-            lognormal.study_name(CONFIG, case, kernel)
-            for case in lognormal.CASES
-            for kernel in lognormal.KERNELS
-        ),
-    localrule: True
-    resources:
-        mem_mb=500,
-        runtime=5,
-    params:
-        job=script("scripts/errors.py"),
-    shell:
-        RUN
+for name, sweep_name in sweeps_of(FIELDS):
+
+    rule:
+        name:
+            f"lognormal_errors_{name}_{sweep_name}"
+        input:
+            full=expand(f"<results>/{name}/full_maps/{{shard}}.npz", shard=FIELD_SHARDS),
+            reduced=expand(
+                f"<results>/{name}/{sweep_name}/maps/{{method}}/{{shard}}.npz",
+                method=plan.sweeps[name, sweep_name].methods,
+                shard=FIELD_SHARDS,
+            ),
+        output:
+            of_each_method(name, sweep_name, "errors"),
+        log:
+            f"<results>/logs/lognormal_errors/{name}/{sweep_name}.log",
+        benchmark:
+            f"<results>/benchmarks/lognormal_errors/{name}/{sweep_name}.tsv"
+        localrule: True
+        conda:
+            ENVIRONMENT
+        resources:
+            mem_mb=500,
+            runtime=5,
+        params:
+            **script("scripts/errors.py"),
+        shell:
+            RUN
 
 
 rule lognormal_fields:
@@ -94,11 +106,13 @@ rule lognormal_fields:
     benchmark:
         "<results>/benchmarks/lognormal_fields/{study}.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script(
+        **script(
             "scripts/fields.py",
             lambda w: {
                 "methods": LOGNORMAL["field_methods"],
@@ -116,23 +130,26 @@ rule lognormal_modes:
         measurements="<results>/{study}/measurements.npz",
         bases="<results>/{study}/paper/bases/mi.npz",
     output:
-        "<results>/{study}/modes/{measurement}.csv",
+        expand("<results>/{{study}}/modes/{measurement}.csv", measurement=MODE_MEASUREMENTS),
     log:
-        "<results>/logs/lognormal_modes/{study}/{measurement}.log",
+        "<results>/logs/lognormal_modes/{study}.log",
     benchmark:
-        "<results>/benchmarks/lognormal_modes/{study}/{measurement}.tsv"
+        "<results>/benchmarks/lognormal_modes/{study}.tsv"
     priority: 1  # long jobs, which must not be left for the end
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script(
+        **script(
             "scripts/modes.py",
             lambda w: {
                 "case": lognormal.case_of(w.study),
                 "rank": LOGNORMAL[lognormal.case_of(w.study)]["field_rank"],
                 "starts": LOGNORMAL["modes"]["starts"],
-                "stream": stream(w, "starts", w.measurement),
+                "stream": stream(w, "starts"),
+                "measurements": list(MODE_MEASUREMENTS),
             },
         ),
     shell:
@@ -144,7 +161,7 @@ rule modes_table:
         tables=expand(
             "<results>/{study}/modes/{measurement}.csv",
             study=[lognormal.study_name(CONFIG, case) for case in lognormal.CASES],
-            measurement=range(LOGNORMAL["modes"]["measurements"]),
+            measurement=MODE_MEASUREMENTS,
         ),
     output:
         "<results>/tables/modes.csv",
@@ -153,10 +170,12 @@ rule modes_table:
     benchmark:
         "<results>/benchmarks/modes_table.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("scripts/join_tables.py"),
+        **script("scripts/join_tables.py"),
     shell:
         RUN

@@ -14,11 +14,13 @@ rule regression_fit:
     benchmark:
         "<results>/benchmarks/regression_fit.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("scripts/fit.py"),
+        **script("scripts/fit.py"),
     shell:
         RUN
 
@@ -33,11 +35,13 @@ rule loss_estimate:
     benchmark:
         "<results>/benchmarks/loss_estimate.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script(
+        **script(
             "scripts/loss_estimate.py", {"count": max(CONFIG["regression"]["small"]["ranks"]) + 1}
         ),
     shell:
@@ -55,10 +59,12 @@ rule singular_values:
     benchmark:
         "<results>/benchmarks/singular_values.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
-        job=script("scripts/singular_values.py", {"count": CONFIG["regression"]["singular_values"]}),
+        **script("scripts/singular_values.py", {"count": CONFIG["regression"]["singular_values"]}),
     shell:
         RUN

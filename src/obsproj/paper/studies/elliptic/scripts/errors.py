@@ -1,9 +1,11 @@
-"""One method's MAP and Hessian errors at each noise level."""
+"""Each method's MAP and Hessian errors at each noise level."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from obsproj.base.archive import load_tree, save_tree
-from obsproj.base.types import Tree
+from obsproj.base.types import Array, Tree
 from obsproj.paper.intermediates import load_bases
 from obsproj.paper.map_errors import count_solves, map_errors, stack_minima
 from obsproj.paper.pipeline.job import Job
@@ -14,19 +16,22 @@ from obsproj.paper.studies.elliptic.maps import Posteriors
 def main(job: Job) -> None:
     files, levels = job.input, job.settings["levels"]
     model, measured = Galerkin.from_tree(load_tree(files.model)), load_tree(files.measurements)
-    bases, status = load_bases(files.bases)
     y = np.vstack([measured["signal"] + level * measured["unit_noise"] for level in levels])
     std = np.repeat(levels, len(measured["signal"]))
-    full, reduced = (
-        stack_minima([Posteriors.reduced(model, basis, y, std).maximise() for basis in matrices])
-        for matrices in ([model.lift], bases.values())
-    )
-    curves: Tree = {}
-    for level in levels:
-        columns = std == level
-        curves |= map_errors(_at(full, columns), _at(reduced, columns), status, f" {level}")
-    maps = count_solves([full], [reduced])
-    save_tree(job.output[0], {"curves": curves, "bases": status, "maps": maps})
+
+    def maximised(matrices: Iterable[Array]) -> Tree:
+        return stack_minima([Posteriors.reduced(model, v, y, std).maximise() for v in matrices])
+
+    full = maximised([model.lift])
+    for path, output in zip(files.bases, job.output, strict=True):
+        bases, status = load_bases(path)
+        reduced = maximised(bases.values())
+        curves: Tree = {}
+        for level in levels:
+            columns = std == level
+            curves |= map_errors(_at(full, columns), _at(reduced, columns), status, f" {level}")
+        maps = count_solves([full], [reduced])
+        save_tree(output, {"curves": curves, "bases": status, "maps": maps})
 
 
 def _at(minima: Tree, columns: np.ndarray) -> Tree:

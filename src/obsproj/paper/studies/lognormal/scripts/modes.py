@@ -1,4 +1,4 @@
-"""The maxima that random starts find for one measurement, full and reduced."""
+"""The maxima that random starts find for each of a few measurements, full and reduced."""
 
 import numpy as np
 
@@ -16,22 +16,20 @@ from obsproj.paper.tables import write_rows
 
 def main(job: Job) -> None:
     files, settings = job.input, job.settings
-    model, noise, index = (
-        load_tree(files.model),
-        load_noise(files.noise),
-        int(job.wildcards.measurement),
-    )
-    prior = gaussian_from_tree(model["prior"])
-    starts = np.vstack([prior.mean, prior.sample(settings["starts"], stream(*settings["stream"]))])
-    y = np.tile(load_tree(files.measurements)["y"][index], (len(starts), 1))
-    design, rank = model["design"], settings["rank"]
+    model, noise = load_tree(files.model), load_noise(files.noise)
+    measured = load_tree(files.measurements)["y"]
+    prior, design, rank = gaussian_from_tree(model["prior"]), model["design"], settings["rank"]
     misfits = {
         "full": screened_misfit(noise.cov, model["points"], probes=design),
         f"MI {rank}": misfit_of(noise.cov, load_bases(files.bases)[0][rank]),
     }
-    rows = [
-        {"case": settings["case"], "measurement": index, "problem": name}
-        | describe_modes(exponential_maps(design, prior, noise, y, starts=starts, misfit=misfit))
-        for name, misfit in misfits.items()
-    ]
-    write_rows(job.output[0], rows)
+    for index, output in zip(settings["measurements"], job.output, strict=True):
+        drawn = prior.sample(settings["starts"], stream(*settings["stream"], index))
+        starts = np.vstack([prior.mean, drawn])
+        y = np.tile(measured[index], (len(starts), 1))
+        rows = []
+        for name, misfit in misfits.items():
+            minima = exponential_maps(design, prior, noise, y, starts=starts, misfit=misfit)
+            place = {"case": settings["case"], "measurement": index, "problem": name}
+            rows.append(place | describe_modes(minima))
+        write_rows(output, rows)
