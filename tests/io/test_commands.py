@@ -220,6 +220,15 @@ def test_values_are_picked_from_a_log(logged, output, values, labels):
     assert (found.values.tolist(), found.labels[0]) == (values, labels)
 
 
+@pytest.mark.parametrize("first", ["Sweep", "Index"])
+def test_a_table_may_be_printed_in_pages(logged, first):
+    heading = "Index   v-sweep   current  \n--------\n"
+    pages = f"{heading}0\t0.1\t1e-3\t\n1\t0.2\t2e-3\t\n\f\n{heading}2\t0.3\t3e-3\t\n"
+    Path("log").write_text(f"Sweep of Mon Dec 21\n--------\n{pages}\ndone\n")
+    found = logged({"between": [first, "done"], "column": "current"})
+    assert found.values.tolist() == [0.001, 0.002, 0.003]
+
+
 def test_outputs_by_name_are_data_sets_and_several_columns_are_a_table(logged):
     wells = {"between": TABLE, "column": ["head", "flux"]}
     found = logged({"wells": wells, "rivers": ["a.csv", "b.csv"]})

@@ -18,7 +18,7 @@ from obsproj.base.checks import as_vector
 from obsproj.base.labels import Labels, only_counts
 from obsproj.base.types import FilePath
 from obsproj.io.command_spec import command_spec, files_spec
-from obsproj.io.process import end_running_commands, failure, run_program  # noqa: F401
+from obsproj.io.process import failure, run_program
 from obsproj.io.program_output import NoOutputError, read_outputs
 from obsproj.io.spec_values import Keyword, Place
 from obsproj.io.template import Template
@@ -61,6 +61,8 @@ class Command:
     files : tuple of str
         The full paths of the program, the files among its arguments, its templates and the other
         files. A store notices when one of them changes.
+    timeout : float or None
+        As given. When it changes, a store keeps its runs, and tries its failures again.
 
     Raises
     ------
@@ -109,7 +111,7 @@ class Command:
             program = _program(words[0], named_files, place)
         self._program, self._arguments = program, [Template.of_argument(w) for w in words[1:]]
         self._parameters, self._output = spec["parameters"], spec["output"]
-        self._timeout = spec["timeout"]
+        self.timeout = spec["timeout"]
         sources = [*named_files, *self._templates.values(), *self._copies.values()]
         self.files = tuple(dict.fromkeys([self._templates.get(program, program), *sources]))
         self._names: Labels | None = None
@@ -224,7 +226,7 @@ class Command:
             self._prepare(root / "run", values)
             program = root / "run" / self._program  # which leaves an absolute path as it is
             arguments = [argument.filled(values) for argument in self._arguments]
-            run_program([str(program), *arguments], root, self._timeout)
+            run_program([str(program), *arguments], root, self.timeout)
             try:
                 return read_outputs(self._output, root)
             except NoOutputError as error:

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.labels import Labelled
-from obsproj.io.cells import to_number, why_no_number
+from obsproj.io.cells import is_text, to_number, why_no_number
 from obsproj.io.formats import dense, read_table
 from obsproj.io.shapes import labelled_measurement
 from obsproj.io.text import text_blocks
 from obsproj.models.attempt import ModelMisuse
 
 _RULE = re.compile(r"[\s|+]*[-=_]{3}[-=_\s|+]*")
+_SEPARATORS = re.compile(r"[\s,;|]+")
 
 _catching_warnings = threading.Lock()
 
@@ -49,11 +50,17 @@ def _read_part(part: dict[str, Any], root: Path) -> Labelled:
         raise NoOutputError(f"wrote nothing to {name}")
     try:
         if part["between"] or part["pattern"]:
-            text = "".join(text_blocks(path, name))
+            text, options = "".join(text_blocks(path, name)), part["options"]
             if part["between"]:
-                text = _between(text, part["between"], name)
+                lines, start = _between(text, part["between"], name)
+                if part["pattern"]:
+                    lines[0] = "#"
+                else:
+                    lines = _as_plain_table(lines, options.get("delimiter"))
+                # Comments stand in for the lines above, so that all keep their numbers.
+                text = "\n".join(["#"] * (start - 1) + lines)
             if part["pattern"]:
-                return _matches(text, part["pattern"], part["options"].get("decimal", "."), name)
+                return _matches(text, part["pattern"], options.get("decimal", "."), name)
             path = root / "table"
             path.write_text(text, encoding="utf-8")
         return _table(path, part, name)
@@ -64,21 +71,36 @@ def _read_part(part: dict[str, Any], root: Path) -> Labelled:
         raise NoOutputError(f"wrote an output that cannot be read: {cause}") from None
 
 
-def _between(text: str, marks: list[str], name: str) -> str:
-    """The lines of the last table. Comments stand in for those above, to keep their numbers."""
+def _between(text: str, marks: list[str], name: str) -> tuple[list[str], int]:
+    """The lines of the last table, from the one with the first mark, and that line's number."""
     lines, (first, second) = text.split("\n"), marks
     start = end = None
-    for number, line in enumerate(lines):
+    for index, line in enumerate(lines):
         if start is not None and end is None and second in line:
-            end = number
-        elif first in line:
-            start, end = number + 1, None
+            end = index
+        elif first in line and (start is None or end is not None or line != lines[start]):
+            start, end = index, None  # within a table, the same line heads a new page
     if start is None:
         raise NoOutputError(f"wrote no {first!r} to {name}")
     if end is None:
-        raise NoOutputError(f"wrote no {second!r} after the {first!r} on line {start} of {name}")
-    table = ["#" if _RULE.fullmatch(line) else line for line in lines[start:end]]
-    return "\n".join(["#"] * start + table)
+        raise NoOutputError(
+            f"wrote no {second!r} after the {first!r} on line {start + 1} of {name}"
+        )
+    return lines[start:end], start + 1
+
+
+def _as_plain_table(lines: list[str], delimiter: str | None) -> list[str]:
+    """With a comment for each ruled line, and for each heading that a new page repeats."""
+    first, *rows = (line.lstrip("\f") for line in lines)
+    plain, headings = [f"# {first}"], {first}  # a comment may still name the columns
+    for row in rows:
+        plain.append("#" if row in headings or _RULE.fullmatch(row) else row)
+        if row.strip() and all(map(is_text, _SEPARATORS.split(row.strip()))):
+            headings.add(row)
+    # Some programs line up their names with spaces, above values that tabs part.
+    if delimiter is None and any("\t" not in heading for heading in headings - {first} or headings):
+        return [row if "\t\t" in row else row.replace("\t", " ") for row in plain]
+    return plain
 
 
 def _matches(text: str, pattern: str, decimal: str, name: str) -> Labelled:
