@@ -1,14 +1,21 @@
 """Each example runs, and its result is held against a calculation of another kind."""
 
+import json
 import re
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
+from scipy.special import wrightomega
+from scipy.stats import qmc
+
+from obsproj.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PANTHEON = ROOT.parent / "shared" / "data" / "pantheon"
@@ -100,3 +107,31 @@ def test_henry(monkeypatch, capsys):
     assert found.keys() == published.keys()
     for name, expected in published.items():
         assert_allclose(found[name], expected, rtol=0, atol=1e-6)
+
+
+def assert_is_right(summary, mean, std):
+    assert summary["converged"]
+    assert_allclose((summary["mean"] - mean) / std, 0, atol=0.1)
+    assert_allclose(summary["std"], std, rtol=0.1)
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+def test_diode(tmp_path, capsys):
+    problem = ROOT / "examples/diode/problem.yaml"
+    assert main(["infer", str(problem), "-o", str(tmp_path), "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["names"] == ["saturation", "ideality", "resistance", "std"]
+
+    # Importance sampling of Shockley's equation, which Lambert's function solves with a resistor.
+    # The priors are flat in the ideality, the resistance and the logarithms of the other two.
+    y = np.array(yaml.safe_load(problem.read_text())["measurement"])
+    centre, widths = [np.log(2.5e-9), 1.75, 0.6, np.log(0.03)], [0.4, 0.06, 0.08, 1]
+    points = centre + widths * (2 * qmc.Sobol(4, seed=0).random(2**18) - 1)
+    saturation, ideality, resistance, level = np.hsplit(points, 4)
+    saturation, level, thermal = np.exp(saturation), np.exp(level), ideality * 0.025864926
+    drop = saturation * resistance / thermal
+    exponent = np.log(drop) + drop + np.linspace(0.3, 1, 29) / thermal
+    currents = wrightomega(exponent) * thermal / resistance - saturation
+    log_density = np.sum(-0.5 * (np.log(y / currents) / level) ** 2 - np.log(level), axis=1)
+    values = np.hstack([saturation, ideality, resistance, level])
+    assert_is_right(summary, *grid_moments(values, log_density))

@@ -66,7 +66,7 @@ def test_program_with_workers_then_resumed_without(obsproj, monkeypatch):
 
     solver = Path("solver.py")
     solver.write_text(solver.read_text().replace("* time)", "* time**2)"))
-    assert "model has changed" in obsproj("infer command.yaml -o out", status=1).err
+    assert "model has changed" in obsproj("infer command.yaml -o out", status=3).err
     assert Path("out/draws.csv").read_bytes() == draws
 
 

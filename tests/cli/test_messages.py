@@ -50,7 +50,7 @@ def test_two_orders_warn_only_if_the_model_has_no_labels(run, command, function,
 
 def test_files_that_differ_in_case_are_aligned(run):
     printed = run("infer", "design: B.csv", noise="err.csv")
-    assert not printed.err
+    assert "label" not in printed.err
     assert np.loadtxt("infer.out/draws.csv", skiprows=1).mean() == pytest.approx(1, abs=0.005)
 
 

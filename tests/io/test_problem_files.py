@@ -138,7 +138,7 @@ def test_size_settles_what_a_blank_in_a_measurement_means(write, content, expect
         with pytest.raises(ValueError, match=rf"y\.csv.*{expected}"):
             load_problem(path)
     else:
-        assert_array_equal(load_problem(path).measurement, expected)
+        assert_array_equal(load_problem(path).labelled_measurement.values, expected)
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def test_prior_and_measurement_are_put_in_the_designs_order(load):
     )
     assert problem.prior.names == ("offset", "slope")
     assert_array_equal([problem.prior.mean, problem.prior.std], [[4, 5], [2, 3]])
-    assert_array_equal(problem.measurement, [10, np.nan, 30])
+    assert_array_equal(problem.labelled_measurement.values, [10, np.nan, 30])
     assert sorted(problem.label_columns.values()) == [("name",), ("well",), ("well",)]
 
 
@@ -91,7 +91,7 @@ def test_two_orders_beside_a_model_with_no_labels_warn(load):
             s="well,std\na,1\nb,2\n",
             y="well,head\nb,20\na,10\n",
         )
-    assert_array_equal(problem.measurement, [10, 20])
+    assert_array_equal(problem.labelled_measurement.values, [10, 20])
 
 
 def test_a_square_design_saved_the_wrong_way_round_is_refused(load):
@@ -185,7 +185,7 @@ def test_parameters_may_be_called_mean_and_std(load):
         ("prior: {k: {distribution: gamma, shape: 1}}", "needs a and may have loc"),
         ("prior: {k: {distribution: gamma, a: -1}}", "does not allow"),
         ("prior: {k: {distribution: expon, max: -1}}", "no probability"),
-        ("prior: {k: {min: 0, max: 1}, m: 3}", "keep a fixed one inside the model"),
+        ("prior: {k: {min: 0, max: 1}, m: three}", "or a number to hold it fixed"),
         ("prior: {std: [1, .inf]}", "give finite numbers"),
         ("prior: {std: [1]}\nmoments: {samples: 100000000}", "line 4.*limit is 10,000,000"),
         ("prior: {std: [1]}\nfiles: [mesh.dat]", "no file .*mesh.dat"),

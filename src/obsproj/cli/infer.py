@@ -6,6 +6,7 @@ import warnings
 from argparse import Namespace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +16,14 @@ from obsproj.base.labels import Labels
 from obsproj.cli.infer_report import as_text, summarise, write_draws
 from obsproj.cli.inputs import input_paths, measurement_source, what_was_read
 from obsproj.cli.linear_fit import linear_fit
-from obsproj.cli.workers import check_workers, worker_pool
+from obsproj.cli.workers import advise_on_batch, check_workers, worker_pool
 from obsproj.distributions.gaussian import Gaussian, sized
 from obsproj.inference.infer import infer
 from obsproj.inference.result import Fit
-from obsproj.io.problem_file import ProblemFile, load_problem
+from obsproj.io.problem_file import ProblemFile, load_spec
 from obsproj.io.problem_spec import read_spec
-from obsproj.models.store import RunStore
+from obsproj.io.spec_values import Place
+from obsproj.models.store import RunStore, StaleStore
 
 _DRAWS, _SUMMARY, _CORNER, _FIT = _RESULTS = ("draws.csv", "summary.json", "corner.png", "fit.png")
 _STORE = "store"
@@ -29,19 +31,23 @@ _STORE = "store"
 
 def run(arguments: Namespace) -> str:
     # Whatever can be refused is refused before the model runs, which may take hours.
-    _check_options(arguments)
+    spec = read_spec(arguments.problem)
+    _check_options(arguments, spec)
     folder = _checked_folder(arguments)
-    problem = load_problem(arguments.problem, measurement_source(arguments))
+    problem = load_spec(spec, Place(Path(arguments.problem)), measurement_source(arguments))
     with warnings.catch_warnings(record=True) as caught:
         try:
             fit = _fit(problem, arguments, folder / _STORE)
         except ValueError as error:
-            raise ValueError(f"{arguments.problem}: {error}") from None
+            kind = StaleStore if isinstance(error, StaleStore) else ValueError
+            raise kind(f"{arguments.problem}: {error}") from None
     for warning in caught:
         warnings.warn(warning.message, stacklevel=1)
 
     summary = summarise(fit, list(dict.fromkeys(str(warning.message) for warning in caught)))
-    summary["settings"] = {key: getattr(arguments, key) for key in ("tol", "max_runs", "seed")}
+    summary["settings"] = {
+        key: getattr(arguments, key) for key in ("tol", "max_runs", "seed", "batch")
+    }
     as_json = json.dumps(summary, indent=1, allow_nan=False)
     folder.mkdir(parents=True, exist_ok=True)
     for name in _RESULTS:  # so that no earlier result stays beside these
@@ -61,28 +67,31 @@ def run(arguments: Namespace) -> str:
 
 def _fit(problem: ProblemFile, arguments: Namespace, store: Path) -> Fit:
     design, prior, y = problem.labelled_design, problem.prior, problem.labelled_measurement
-    assert y is not None
-    if design is not None and isinstance(prior, Gaussian):
+    if design is not None and isinstance(prior, Gaussian) and isinstance(problem.noise, Gaussian):
         return linear_fit(design, prior, problem.noise, y.values, arguments.seed)
-    settings = {"tol": arguments.tol, "max_runs": arguments.max_runs, "rng": arguments.seed}
+    settings = {key: getattr(arguments, key) for key in ("tol", "max_runs", "batch")}
+    settings |= {"rng": arguments.seed, "starts": problem.starts, "known": problem.known}
     if design is not None:  # its runs cost less than keeping them, or sending them to a worker
         return infer(lambda x: design.values @ x, prior, problem.noise, y, **settings)
-    forward = problem.checked_forward
+    assert problem.forward is not None
+    advise_on_batch(arguments.workers, arguments.batch)
     with worker_pool(arguments.workers) as pool:
-        fit = infer(forward, prior, problem.noise, y, executor=pool, store=store, **settings)
-    if problem.observations.doubts:
-        problem.observations.warn_unless_labelled(_output_labels(RunStore(store)))
+        fit = infer(
+            problem.forward, prior, problem.noise, y, executor=pool, store=store, **settings
+        )
+    for name, axis in problem.data_sets.items():
+        if axis.doubts:
+            axis.warn_unless_labelled(_output_labels(RunStore(store), name))
     return fit
 
 
-def _output_labels(store: RunStore) -> Labels | None:
+def _output_labels(store: RunStore, data_set: str | None) -> Labels | None:
     """The labels that the model itself gives its outputs."""
-    runs = filter(None, map(store.load, store.points()))
-    return next((run.labels for run in runs if run.output is not None), None)
+    parts = (part for run in filter(None, map(store.load, store.points())) for part in run.layout)
+    return next((part.labels[0] for part in parts if part.key == data_set), None)
 
 
-def _check_options(arguments: Namespace) -> None:
-    spec = read_spec(arguments.problem)
+def _check_options(arguments: Namespace, spec: dict[str, Any]) -> None:
     if "samples" in spec:
         raise ValueError(
             f"{arguments.problem} gives samples, but infer has to run the model where the "
@@ -96,6 +105,7 @@ def _check_options(arguments: Namespace) -> None:
     check_workers(arguments.workers)
     as_count(arguments.seed, "--seed", 0)
     as_count(arguments.max_runs, "--max-runs")
+    as_count(arguments.batch, "--batch")
     if not 0 < arguments.tol < np.inf:
         raise ValueError(f"--tol is {arguments.tol}; give a positive error in nats, such as 0.1")
 
@@ -131,10 +141,12 @@ def _draw(folder: Path, problem: ProblemFile, fit: Fit, names: list[str]) -> Non
         labels = fit.projection.observation_names or labels
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of labels, once more, and of letters that the font lacks
+        with atomic_write(folder / _CORNER) as file:
+            draw_corner(fit, names, file)
+        if not isinstance(problem.noise, Gaussian):
+            return
         noise = sized(problem.noise, size, "noise", labels)
         y = as_measurement(problem.labelled_measurement, size, labels=labels)
         observed = np.where(np.isfinite(noise.std), y, np.nan)
-        with atomic_write(folder / _CORNER) as file:
-            draw_corner(fit, names, file)
         with atomic_write(folder / _FIT) as file:
             draw_fit(fit, observed, noise, labels, file)

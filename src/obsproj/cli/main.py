@@ -25,7 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             # Imported late, so that --help does not wait for NumPy and SciPy.
             output = import_module(f"obsproj.cli.{arguments.command}").run(arguments)
     except ValueError as error:
-        return _fail(str(error))
+        from obsproj.models.store import StaleStore
+
+        return _fail(str(error), 3 if isinstance(error, StaleStore) else 1)
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
@@ -72,6 +74,6 @@ def _print(output: str) -> int:
     return 0
 
 
-def _fail(message: str) -> int:
+def _fail(message: str, status: int = 1) -> int:
     print(f"obsproj: error: {message}", file=sys.stderr)
-    return 1
+    return status

@@ -28,6 +28,7 @@ problem.yaml (a value is a number, a list, or a file relative to this one):
                      # or  command: [python3, solver.py]
   prior: {mean: 0, covariance: prior.csv}
   noise: {mean: 0, std: {file: data.csv, column: error}}
+                     # or, for infer, {std: {min: 0, max: 1}} or {family: poisson}
   measurement: {file: data.csv, column: flux}"""
 
 
@@ -68,7 +69,14 @@ def _add_infer(commands: Any) -> None:
         type=int,
         default=2000,
         metavar="N",
-        help="the most runs to use, stored ones included (default: 2000)",
+        help="the most runs to ask for, besides stored ones that it starts from (default: 2000)",
+    )
+    infer.add_argument(
+        "--batch",
+        type=int,
+        default=1,
+        metavar="N",
+        help="plan for this many runs at once; the result may depend on it (default: 1)",
     )
     infer.add_argument("--seed", type=int, default=0, help="of the random numbers (default: 0)")
     infer.add_argument("--json", action="store_true", help="print the summary as JSON")

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -13,11 +14,24 @@ from typing import Any
 from obsproj.io.process import end_running_commands
 
 _MOST_WORKERS = 1024
+# Even a plan for one run at a time has batches of a few, which keep that many workers busy.
+_IDLE_FACTOR = 4
 
 
 def check_workers(count: int) -> None:
     if not 1 <= count <= _MOST_WORKERS:
         raise ValueError(f"--workers is {count}; give a number from 1 to {_MOST_WORKERS}")
+
+
+def advise_on_batch(workers: int, batch: int) -> None:
+    """At once, since warnings are shown only when the runs are over."""
+    if workers >= _IDLE_FACTOR * batch:
+        print(
+            f"obsproj: note: the runs are planned for {batch} at a time, so most of the {workers} "
+            f"workers will often wait; pass --batch {workers} to finish sooner, with more runs",
+            file=sys.stderr,
+            flush=True,
+        )
 
 
 @contextmanager

@@ -11,6 +11,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
+from obsproj.base.labels import Labels
 from obsproj.io.command import Command
 from obsproj.io.text import read_text
 
@@ -42,6 +45,22 @@ class FileFunction:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _loaded_once, (*self._source, self._other_files)
+
+
+class OfFreeParameters:
+    """A function of all the `names`, as one of those that are `free`. The others are `fixed`."""
+
+    def __init__(
+        self, forward: Callable[..., Any], names: Labels, free: Labels, fixed: dict[str, float]
+    ) -> None:
+        self.__wrapped__ = forward
+        self._point = np.array([fixed.get(name, np.nan) for name in names])
+        self._free = [names.index(name) for name in free]
+
+    def __call__(self, x: Any) -> Any:
+        point = self._point.copy()
+        point[self._free] = x
+        return self.__wrapped__(point)
 
 
 @cache

@@ -12,23 +12,25 @@ from obsproj.io.spec_values import Place
 
 
 def named_prior(parameters: list[dict[str, Any]], place: Place) -> Gaussian | dict[str, Any]:
-    """A `Gaussian` if every parameter is normal and unbounded, or else each one's distribution."""
+    """A `Gaussian` if all are normal and unbounded, or else each one's distribution or value."""
     names = [parameter["name"] for parameter in parameters]
     if all(map(_is_plain_normal, parameters)):
         means = [parameter["arguments"]["mean"] for parameter in parameters]
         stds = [parameter["arguments"]["std"] for parameter in parameters]
         return Gaussian(means, np.square(stds), names=names)
     return {
-        name: _distribution(parameter["distribution"], dict(parameter["arguments"]), place / name)
-        for name, parameter in zip(names, parameters, strict=True)
+        name: entry["value"] if "value" in entry else distribution(entry, place / name)
+        for name, entry in zip(names, parameters, strict=True)
     }
 
 
 def _is_plain_normal(parameter: dict[str, Any]) -> bool:
-    return parameter["distribution"] == "normal" and len(parameter["arguments"]) == 2
+    return parameter.get("distribution") == "normal" and len(parameter["arguments"]) == 2
 
 
-def _distribution(name: str, arguments: dict[str, float], place: Place) -> Any:
+def distribution(spec: dict[str, Any], place: Place) -> Any:
+    """The frozen SciPy distribution."""
+    name, arguments = spec["distribution"], dict(spec["arguments"])
     low, high = arguments.pop("min", -inf), arguments.pop("max", inf)
     if name == "uniform" and not arguments:
         return stats.uniform(low, high - low)

@@ -16,7 +16,7 @@ class Options:
     """The keywords of `read_array`, checked. None leaves the matter to the reader.
 
     `index` is empty if no column holds labels. `expect` is "vector", "covariance" or None, and
-    settles what a text file leaves open.
+    settles what a text file leaves open. With "text", a table's columns are read as words.
     """
 
     column: tuple[str, ...] | None = None

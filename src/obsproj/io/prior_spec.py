@@ -4,9 +4,10 @@ import re
 from math import inf
 from typing import Any
 
+from obsproj.io.cells import is_number
 from obsproj.io.spec_values import Place, check_keys, finite_number, name_value, shown
 
-_GAUSSIAN_KEYS = ("mean", "std", "variance", "covariance", "blocks", "factor")
+GAUSSIAN_KEYS = ("mean", "std", "variance", "covariance", "blocks", "factor")
 _BOUNDS = ("min", "max")
 # The distributions that have plain arguments. Any other is SciPy's, and takes SciPy's arguments.
 PLAIN_ARGUMENTS = {
@@ -26,21 +27,27 @@ def is_by_name(prior: Any) -> bool:
     return any(
         isinstance(entry, dict)
         and "file" not in entry
-        and (key not in _GAUSSIAN_KEYS or not entry.keys().isdisjoint(("distribution", *_BOUNDS)))
+        and (key not in GAUSSIAN_KEYS or not entry.keys().isdisjoint(("distribution", *_BOUNDS)))
         for key, entry in prior.items()
     )
 
 
 def parameters_spec(prior: dict[Any, Any], place: Place) -> list[dict[str, Any]]:
-    """Each parameter's `name`, `distribution` and `arguments`, which include any bounds."""
-    return [_parameter(str(name), entry, place / name) for name, entry in prior.items()]
+    """Each parameter's `distribution_spec`, or its `name` and `value` if it is fixed."""
+    return [
+        {"name": str(name), "value": finite_number(entry, place / name)}
+        if is_number(str(entry)) and not isinstance(entry, bool)
+        else distribution_spec(str(name), entry, place / name)
+        for name, entry in prior.items()
+    ]
 
 
-def _parameter(name: str, entry: Any, place: Place) -> dict[str, Any]:
+def distribution_spec(name: str, entry: Any, place: Place) -> dict[str, Any]:
+    """The `name`, the `distribution` and its `arguments`, which include any bounds."""
     if not isinstance(entry, dict) or not entry:
         raise place.error(
             f"is {shown(entry)}; give every parameter a distribution, such as "
-            "{min: 0, max: 1} or {mean: 0, std: 1}, and keep a fixed one inside the model"
+            "{min: 0, max: 1} or {mean: 0, std: 1}, or a number to hold it fixed"
         )
     distribution = _distribution_name(entry, place)
     is_scipys = distribution not in PLAIN_ARGUMENTS or (

@@ -2,27 +2,28 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from obsproj.base.label_doubts import warn_of_unpaired_runs
-from obsproj.base.labels import Labelled, Labels, match
+from obsproj.base.labels import Labelled, Labels
 from obsproj.base.types import Array, FilePath
 from obsproj.distributions.gaussian import Gaussian, sized
 from obsproj.io.command import load_command
 from obsproj.io.formats import dense
-from obsproj.io.model_file import FileFunction
+from obsproj.io.model_file import FileFunction, OfFreeParameters
 from obsproj.io.problem_axis import Axis
+from obsproj.io.problem_noise import read_observed
+from obsproj.io.problem_runs import paired_runs, read_known, read_starts
 from obsproj.io.problem_spec import read_spec
-from obsproj.io.problem_tables import TableReader, blamed_on, measurement_from
-from obsproj.io.shapes import labelled_matrix, vector_labels
+from obsproj.io.problem_tables import TableReader, blamed_on
+from obsproj.io.shapes import labelled_matrix
 from obsproj.io.spec_values import Place
 from obsproj.io.table import Table
 from obsproj.models.attempt import OfSize
-from obsproj.moments.axes import observations_first, run_labels, runs_first, transposed
+from obsproj.moments.axes import observations_first
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,24 +31,28 @@ class ProblemFile:
     """Has one of a design, samples (parameters, outputs), and `forward` with its `estimator`.
 
     The prior, the noise and the measurement are in the model's order. The prior is a dict of
-    SciPy distributions if it is not Gaussian. `label_columns` has, for each file, the columns
-    that were taken as labels.
+    SciPy distributions and fixed values if it is not Gaussian. `label_columns` has, for each file,
+    the columns that were taken as labels. `data_sets` has the observations of each data set, or
+    of None if there is one. With several, the noise and the measurement are dicts as well.
     """
 
     prior: Gaussian | dict[str, Any] | None
-    noise: Gaussian
+    noise: Any
     observations: Axis
     parameters: Axis
     label_columns: dict[str, tuple[str, ...]]
     labelled_design: Labelled | None = None
     labelled_samples: tuple[Labelled, Labelled] | None = None
-    labelled_measurement: Labelled | None = None
+    labelled_measurement: Any = None
     forward: Callable[[Array], Any] | None = None
     estimator: dict[str, Any] | None = None
+    data_sets: dict[Any, Axis] = field(default_factory=dict)
+    starts: Any = None
+    known: tuple[Labelled, Any] | None = None
 
     @property
     def checked_forward(self) -> OfSize:
-        """`forward`, for a runner: an output that does not suit the noise is refused at once."""
+        """`forward`, for its moments: their runner is told the size that suits the noise."""
         assert self.forward is not None
         return OfSize(self.forward, self.observations.size)
 
@@ -66,20 +71,29 @@ class ProblemFile:
         x, a = self.labelled_samples
         return x.values, a.values
 
-    @property
-    def measurement(self) -> Array | None:
-        """As a plain array."""
-        return None if self.labelled_measurement is None else self.labelled_measurement.values
-
 
 def load_problem(path: FilePath, measurement: dict[str, Any] | None = None) -> ProblemFile:
-    """Reads every file that the problem names, and runs the model's Python file if it has one.
+    """The problem as a projection needs it: known Gaussian noise, and no fixed parameters.
 
     `measurement`, a file with its options, takes the place of the problem's own.
     """
-    spec, top, reader = read_spec(path), Place(Path(path)), TableReader()
-    observations, parameters = Axis("observations"), Axis("parameters")
-    design = samples = prior = y = None
+    spec, top = read_spec(path), Place(Path(path))
+    if "arguments" in spec["noise"] or "data_sets" in spec["noise"]:
+        raise (top / "noise").error(
+            "is not one known Gaussian, which a projection needs; give it a std or a covariance "
+            "in numbers, or use obsproj infer, which takes any noise and several data sets"
+        )
+    spec = {key: value for key, value in spec.items() if key not in ("starts", "known")}
+    problem = load_spec(spec, top, measurement)
+    if problem.prior is None or "parameters" not in spec["prior"]:
+        return problem
+    return _of_free_parameters(problem, spec["prior"]["parameters"], top)
+
+
+def load_spec(spec: dict[str, Any], top: Place, measurement: dict[str, Any] | None) -> ProblemFile:
+    """The problem as `infer` takes it. Reads every file, and runs any Python file that it names."""
+    reader, observations, parameters = TableReader(), Axis("observations"), Axis("parameters")
+    design = samples = prior = None
     forward: Callable[[Array], Any] | None = None
     if "design" in spec:
         table = reader.table(spec["design"], top / "design")
@@ -90,17 +104,20 @@ def load_problem(path: FilePath, measurement: dict[str, Any] | None = None) -> P
     elif "samples" in spec:
         keys = ("parameters", "outputs")
         tables = [reader.table(spec["samples"][key], top / "samples" / key) for key in keys]
-        samples = _samples(*tables)
+        samples = paired_runs(*tables)
         for axis, runs, table in zip((parameters, observations), samples, tables, strict=True):
             axis.define(runs.values.shape[1], runs.labels[1], table.source)
 
     if samples is None:
         prior = _prior(reader, spec["prior"], top / "prior", parameters)
     elif "prior" in spec:
-        warnings.warn(f"{path}: prior is not used, since the samples define it", stacklevel=2)
-    noise = reader.distribution(spec["noise"], top / "noise", observations)
-    if (source := measurement or spec.get("measurement")) is not None:
-        y = measurement_from(reader.table(source, top / "measurement", "vector"), observations)
+        warnings.warn(f"{top.path}: prior is not used, since the samples define it", stacklevel=2)
+    noise, y, axes = _observed(reader, spec, top, measurement, observations)
+    starts = known = None
+    if "starts" in spec:
+        starts = read_starts(reader, spec["starts"], top / "starts", prior)
+    if "known" in spec:
+        known = read_known(reader, spec["known"], top / "known", prior, axes)
 
     parameters.warn_unless_labelled(None)
     if design is not None or samples is not None:  # a function's labels show only when it runs
@@ -111,8 +128,70 @@ def load_problem(path: FilePath, measurement: dict[str, Any] | None = None) -> P
         forward = FileFunction(**spec["forward"], other_files=others)
     elif "command" in spec:
         forward = load_command(spec, parameters.labels, parameters.size, top / "command")
-    read = observations, parameters, reader.label_columns
-    return ProblemFile(prior, noise, *read, design, samples, y, forward, spec.get("moments"))
+    return ProblemFile(
+        prior=prior,
+        noise=noise,
+        observations=observations,
+        parameters=parameters,
+        label_columns=reader.label_columns,
+        labelled_design=design,
+        labelled_samples=samples,
+        labelled_measurement=y,
+        forward=forward,
+        estimator=spec.get("moments"),
+        data_sets=axes,
+        starts=starts,
+        known=known,
+    )
+
+
+def _observed(
+    reader: TableReader, spec: dict[str, Any], top: Place, measurement: Any, axis: Axis
+) -> tuple[Any, Any, dict[Any, Axis]]:
+    """The noise, the measurement, and the observations of each data set."""
+    places = top / "noise", top / "measurement"
+    if "data_sets" not in spec["noise"]:
+        source = measurement or spec.get("measurement")
+        return *read_observed(reader, spec["noise"], source, places, axis), {None: axis}
+    if measurement:
+        raise places[1].error(
+            "has several data sets, and --measurement can replace only one array; name the files "
+            "here instead"
+        )
+    sources = {entry["name"]: entry["value"] for entry in spec["measurement"]["data_sets"]}
+    noise, y, axes = {}, {}, {}
+    for entry in spec["noise"]["data_sets"]:
+        name = entry["name"]
+        axes[name], at = Axis("observations"), (places[0] / name, places[1] / name)
+        noise[name], y[name] = read_observed(reader, entry["noise"], sources[name], at, axes[name])
+    return noise, y, axes
+
+
+def _of_free_parameters(problem: ProblemFile, entries: list[Any], top: Place) -> ProblemFile:
+    """With a model that takes one vector, of those of the prior's `entries` that are not fixed."""
+    from obsproj.inference.model import ByKeyword, Model
+    from obsproj.io.named_prior import named_prior
+
+    with blamed_on(top / "prior"):
+        model = Model(problem.forward or (lambda x: x), problem.prior)
+    if problem.forward is not None and (model.fixed or isinstance(model.forward, ByKeyword)):
+        forward = OfFreeParameters(model.forward, model.names, model.free_names, model.fixed)
+        problem = replace(problem, forward=forward)
+    if not model.fixed:
+        return problem
+    if (design := problem.labelled_design) is not None:
+        fixed_part = design.values @ np.array([model.fixed.get(name, 0) for name in model.names])
+        free = [model.names.index(name) for name in model.free_names]
+        noise = problem.noise
+        problem = replace(
+            problem,
+            labelled_design=Labelled(design.values[:, free], (design.labels[0], model.free_names)),
+            noise=Gaussian(noise.mean + fixed_part, noise.cov, names=noise.names),
+        )
+    by_name, parameters = {entry["name"]: entry for entry in entries}, Axis("parameters")
+    parameters.define(len(model.free_names), model.free_names, f"the prior in {top.path}")
+    prior = named_prior([by_name[name] for name in model.free_names], top / "prior")
+    return replace(problem, prior=prior, parameters=parameters)
 
 
 def _design(table: Table, prior_alone: Callable[[], Axis]) -> Labelled:
@@ -152,35 +231,3 @@ def _prior(reader: TableReader, spec: dict[str, Any], place: Place, axis: Axis) 
         )
     axis.size = len(names)
     return named_prior(entries if order is None else [entries[at] for at in order], place)
-
-
-def _samples(parameters: Table, outputs: Table) -> tuple[Labelled, Labelled]:
-    x, a = runs_first(_runs(parameters), _runs(outputs))
-    order = match(a.labels[0], x.labels[0], outputs.source, parameters.source, allow_absent=True)
-    values = a.values
-    if order is not None:
-        values = values[order]
-        values[order < 0] = np.nan
-    if len(values) != len(x.values):
-        is_turned = len(x.values) == a.values.shape[1] or len(a.values) == x.values.shape[1]
-        raise ValueError(
-            f"{parameters.describe()}, and {outputs.describe()}; give both one sample per row"
-            + (", which may mean saving one transposed" if is_turned else "")
-        )
-    warn_of_unpaired_runs((x.labels[0], a.labels[0]), parameters.source, outputs.source)
-    runs = x.labels[0] if order is not None else run_labels(x.labels[0], a.labels[0])
-    return replace(x, labels=(runs, x.labels[1])), Labelled(values, (runs, a.labels[1]))
-
-
-def _runs(table: Table) -> Labelled:
-    """One run per row. Missing values stay, since they mark the runs that failed."""
-    values = dense(table).values
-    if values.ndim > 2:
-        raise ValueError(f"{table.describe()}; save a matrix")
-    if values.ndim < 2:
-        return Labelled(values.reshape(-1, 1), (vector_labels(table), None))
-    if table.values.dtype == np.float32:
-        values = table.values
-    runs = Labelled(values, table.labelled().labels, table.dims)
-    # One sample is no ensemble, so a single row is a single variable.
-    return transposed(runs) if len(values) == 1 else runs

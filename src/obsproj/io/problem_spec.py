@@ -1,28 +1,32 @@
 """What a problem file says, checked without reading its arrays or importing NumPy."""
 
 import os
-from collections.abc import Iterator
-from math import inf, isfinite
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from obsproj.io.command_spec import command_spec, files_spec
+from obsproj.io.noise_spec import gaussian_spec, noise_spec
 from obsproj.io.prior_spec import is_by_name, parameters_spec
 from obsproj.io.spec_values import (
     Place,
+    any_number,
     array_value,
     check_keys,
-    existing_file,
+    finite_number,
+    function_value,
+    is_file_value,
     one_of,
     require_keys,
+    shown,
     whole_number,
 )
 from obsproj.io.yaml_file import read_yaml
 
 _VERSION = 1
 _MODELS = ("design", "samples", "forward", "command")
-_OTHER_KEYS = ("files", "moments", "prior", "noise", "measurement")
-_SPREADS = ("covariance", "std", "variance", "blocks")
+_OTHER_KEYS = ("files", "moments", "prior", "noise", "measurement", "starts", "known")
+_RUN_KEYS = ("parameters", "outputs")
 _ESTIMATORS = {"monte-carlo": {"samples": 1000, "seed": 0}, "polynomial-chaos": {"degree": 4}}
 _MINIMA = {"samples": 2, "seed": 0, "degree": 1}
 _MOST_SAMPLES = 10**7
@@ -33,7 +37,8 @@ def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
 
     Every file becomes a dict whose `file` is a path from the working directory; `forward` also
     has `function`. `moments` is present exactly when `forward` or `command` is. A prior given by
-    name becomes ``{"parameters": [...]}``, with one dict for each parameter.
+    name becomes ``{"parameters": [...]}``, with one dict for each parameter. Several data sets
+    make `measurement` and `noise` ``{"data_sets": [...]}``. No user's name becomes a key.
     """
     content, top = read_yaml(path), Place(Path(path))
     # First, since a later version would have keys that this one does not know.
@@ -49,17 +54,18 @@ def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
     if model == "design":
         spec["design"] = array_value(content["design"], top / "design")
     elif model == "samples":
-        parts = ("parameters", "outputs")
-        samples = check_keys(content["samples"], top / "samples", parts, parts)
-        spec["samples"] = {key: array_value(samples[key], top / "samples" / key) for key in parts}
+        samples = check_keys(content["samples"], top / "samples", _RUN_KEYS, _RUN_KEYS)
+        spec["samples"] = {
+            key: array_value(samples[key], top / "samples" / key) for key in _RUN_KEYS
+        }
     elif model == "forward":
-        spec["forward"] = _forward(content["forward"], top / "forward")
+        spec["forward"] = function_value(content["forward"], top / "forward")
     else:
         spec["command"] = command_spec(content["command"], top / "command")
 
     if model in ("forward", "command"):
         spec["moments"] = _estimator(content.get("moments", {}), top / "moments")
-    elif misplaced := [key for key in ("moments", "files") if key in content]:
+    elif misplaced := [key for key in ("moments", "files", "known") if key in content]:
         raise (top / misplaced[0]).error(
             f"applies to forward only, or to command, and not to {model}; remove it"
         )
@@ -68,10 +74,26 @@ def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
     if is_by_name(content.get("prior")):
         spec["prior"] = {"parameters": parameters_spec(content["prior"], top / "prior")}
     elif "prior" in content:
-        spec["prior"] = _distribution(content["prior"], top / "prior")
-    spec["noise"] = _noise(content["noise"], top / "noise")
+        spec["prior"] = gaussian_spec(content["prior"], top / "prior")
+    if "starts" in content:
+        spec["starts"] = _starts(content["starts"], top / "starts")
+
+    data_sets: list[str] = []
     if "measurement" in content:
-        spec["measurement"] = array_value(content["measurement"], top / "measurement", _any_number)
+        arrays = _by_data_set(content["measurement"], top / "measurement")
+        data_sets = [entry["name"] for entry in arrays if entry["name"] is not None]
+        spec["measurement"] = {"data_sets": arrays} if data_sets else arrays[0]["value"]
+    if data_sets and model not in ("forward", "command"):
+        raise (top / "measurement").error(
+            f"has several data sets, which need forward or command, and not {model}; give one "
+            "array, with groups in the noise if its levels differ"
+        )
+    if model == "command":
+        outputs = (part["data_set"] for part in spec["command"]["output"])
+        _require_data_sets(outputs, data_sets, top / "command" / "output")
+    spec["noise"] = noise_spec(content["noise"], top / "noise", data_sets)
+    if "known" in content:
+        spec["known"] = _known(content["known"], top / "known", data_sets)
     return spec
 
 
@@ -87,13 +109,6 @@ def files_in(value: Any) -> Iterator[Path]:
     elif isinstance(value, dict | list):
         for part in value.values() if isinstance(value, dict) else value:
             yield from files_in(part)
-
-
-def _forward(value: Any, place: Place) -> dict[str, str]:
-    file, _, function = str(value).rpartition(":")
-    if not isinstance(value, str) or not file or not function.isidentifier():
-        raise place.error(f"is {value!r}; write the file and the function, as in model.py:forward")
-    return {"file": existing_file(file, place), "function": function}
 
 
 def _estimator(value: Any, place: Place) -> dict[str, Any]:
@@ -113,32 +128,48 @@ def _estimator(value: Any, place: Place) -> dict[str, Any]:
     return settings
 
 
-def _noise(value: Any, place: Place) -> dict[str, Any]:
-    check_keys(value, place, ("mean", *_SPREADS, "factor", "samples"))
-    if one_of(value, place, (*_SPREADS, "samples")) != "samples":
-        return _distribution(value, place, infinite_allowed=True)
-    if "factor" in value:
-        raise (place / "factor").error("adds to std or variance, not to samples; remove it")
-    return {key: array_value(entry, place / key) for key, entry in value.items()}
+def _by_data_set(value: Any, place: Place) -> list[dict[str, Any]]:
+    """The `name` and `value` of each array. The name is None unless there is a mapping of them."""
+    if not isinstance(value, dict) or is_file_value(value):
+        return [{"name": None, "value": array_value(value, place, any_number)}]
+    return [
+        {"name": str(name), "value": array_value(entry, place / name, any_number)}
+        for name, entry in value.items()
+    ]
 
 
-def _distribution(value: Any, place: Place, infinite_allowed: bool = False) -> dict[str, Any]:
-    check_keys(value, place, ("mean", *_SPREADS, "factor"))
-    spread = one_of(value, place, _SPREADS)
-    if "factor" in value and spread not in ("std", "variance"):
-        raise (place / "factor").error(
-            f"adds to std or variance, not to {spread}; use one of those"
+def _require_data_sets(found: Iterable[Any], names: list[str], place: Place) -> None:
+    if (found := set(found) - {None}) != set(names):
+        own, wanted = (
+            f"has the data sets {', '.join(sorted(each))}" if each else "is a single array"
+            for each in (found, names)
         )
-    checked: dict[str, Any] = {"mean": 0.0}
-    for key, entry in value.items():
-        if key == "blocks" and isinstance(entry, list) and entry:
-            checked[key] = [array_value(block, place / key) for block in entry]
-        elif key in ("std", "variance") and infinite_allowed:
-            checked[key] = array_value(entry, place / key, lambda x: isfinite(x) or x == inf)
+        raise place.error(f"{own}, but the measurement {wanted}; give both the same names")
+
+
+def _starts(value: Any, place: Place) -> Any:
+    """A file, or for each start its `values` and their `names`, which may be None."""
+    if isinstance(value, str) or (isinstance(value, dict) and isinstance(value.get("file"), str)):
+        return array_value(value, place)
+    is_several = isinstance(value, list) and all(isinstance(row, list | dict) for row in value)
+    starts = []
+    for number, row in enumerate(value if is_several and value else [value], 1):
+        at = place / number if is_several and value else place
+        if isinstance(row, dict) and row:
+            values = [finite_number(entry, at / name) for name, entry in row.items()]
+            starts.append({"names": list(map(str, row)), "values": values})
+        elif isinstance(row, list) and row:
+            starts.append({"names": None, "values": [finite_number(entry, at) for entry in row]})
         else:
-            checked[key] = array_value(entry, place / key)
-    return checked
+            raise at.error(f"is {shown(row)}; give values by name, as in [{{rate: 0.7, lag: 2}}]")
+    return starts
 
 
-def _any_number(number: float) -> bool:
-    return True
+def _known(value: Any, place: Place, data_sets: list[str]) -> dict[str, Any]:
+    check_keys(value, place, _RUN_KEYS, _RUN_KEYS)
+    outputs = _by_data_set(value["outputs"], place / "outputs")
+    _require_data_sets((entry["name"] for entry in outputs), data_sets, place / "outputs")
+    return {
+        "parameters": array_value(value["parameters"], place / "parameters"),
+        "outputs": outputs,
+    }

@@ -137,6 +137,13 @@ def measurement_from(table: Table, axis: Axis) -> Labelled:
     return Labelled(values, (labels if labels and len(labels) == len(values) else None,))
 
 
+def values_from(table: Table, place: Place, axis: Axis) -> Labelled:
+    """An argument of the noise. It may be missing where the measurement is, or be infinite."""
+    read = measurement_from(_without_infinity(table, place), axis)
+    axis.size = len(read.values)
+    return replace(read, values=np.where(read.values == _ENDLESS, np.inf, read.values))
+
+
 def _vector(table: Table, axis: Axis) -> Array:
     is_single = table.values.shape in ((), (1, 1)) and axis.size != 1
     labels = vector_labels(table, axis.labels) if table.is_vector else None

@@ -110,6 +110,22 @@ def array_value(value: Any, place: Place, allow: Callable[[float], bool] = isfin
     return {"file": existing_file(value["file"], place / "file"), **options}
 
 
+def is_file_value(value: dict[Any, Any]) -> bool:
+    """Whether a mapping stands for a file, even if it lacks that key."""
+    return not value or not value.keys().isdisjoint(("file", *READING_OPTIONS))
+
+
+def any_number(number: float) -> bool:
+    return True
+
+
+def function_value(value: Any, place: Place) -> dict[str, str]:
+    file, _, function = str(value).rpartition(":")
+    if not isinstance(value, str) or not file or not function.isidentifier():
+        raise place.error(f"is {value!r}; write the file and the function, as in model.py:forward")
+    return {"file": existing_file(file, place), "function": function}
+
+
 def reading_options(value: dict[str, Any], place: Place) -> dict[str, Any]:
     """Those keys that are keywords for `read_table`."""
     given = [key for key in READING_OPTIONS if key in value]

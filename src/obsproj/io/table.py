@@ -65,3 +65,8 @@ class Table:
             ~np.isfinite(self.values),
             "the value is missing or infinite; fill it in (only a measurement may have gaps)",
         )
+
+
+def as_words(cells: Sequence[str]) -> Any:
+    """An array of text, with None for an empty cell or NaN. NA and None may be names."""
+    return np.array([None if cell in ("", "nan", "NaN") else cell for cell in cells], dtype=object)

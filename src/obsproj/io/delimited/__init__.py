@@ -20,6 +20,7 @@ from obsproj.io.delimited.lines import Lines
 from obsproj.io.delimited.numbers import with_decimal_mark
 from obsproj.io.delimited.ragged import read_ragged_covariance
 from obsproj.io.delimited.roles import Roles, find_roles
+from obsproj.io.delimited.words import read_words
 from obsproj.io.limits import require_room
 from obsproj.io.options import Options
 from obsproj.io.row_labels import is_summary, row_labels
@@ -46,6 +47,8 @@ def read_delimited(path: Path, source: str, options: Options) -> Table:
 
 def _read(lines: Lines, options: Options) -> Table:
     head = lines.head()
+    if options.expect == "text":
+        return read_words(lines, head, options)
     separator = find_separator(head, options)
     if table := _long_bare_rows(lines, head[0], separator, options):
         return table

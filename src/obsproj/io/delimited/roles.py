@@ -51,7 +51,9 @@ def find_roles(lines: Lines, head: list[str], layout: Layout, options: Options) 
     names = names or _names_in_comment(comments, layout)
     if options.column:
         values = named_columns(options.column, headers + comments, width, source)
-        return Roles(values, [column for column in labels if column not in values], names)
+        if options.expect != "text":
+            labels = [column for column in labels if column not in values]
+        return Roles(values, labels, names)
 
     values = sorted(set(range(width)).difference(labels))
     if not values:

@@ -11,7 +11,7 @@ from obsproj.io.cells import WORDS, is_number, is_text, to_number
 from obsproj.io.columns import named_columns
 from obsproj.io.options import Options
 from obsproj.io.row_labels import label_columns, row_labels, warn_of_columns_left_out
-from obsproj.io.table import Table
+from obsproj.io.table import Table, as_words
 
 _SAMPLED_ROWS = 200
 
@@ -29,12 +29,15 @@ def records_table(
         labels = named_columns(options.index, [(None, names)], len(names), source)
     if options.column:
         picked = named_columns(options.column, [(None, names)], len(names), source)
-        labels = [place for place in labels if place not in picked]
+        labels = [place for place in labels if place not in picked or options.expect == "text"]
     else:
         picked = [place for place in range(len(names)) if place not in labels]
         _check_choice(picked, [place for place in labels if place not in declared], names, source)
 
-    parts = [_numbers(arrays[place], names[place], source) for place in picked]
+    if options.expect == "text":
+        parts = [as_words(labels_from(arrays[place]))[:, None] for place in picked]
+    else:
+        parts = [_numbers(arrays[place], names[place], source) for place in picked]
     one_each = all(part.shape[1] == 1 for part in parts)
     column_labels = tuple(names[place] for place in picked) if one_each else None
     values = np.hstack(parts)
@@ -42,7 +45,10 @@ def records_table(
         return Table(source, values.reshape(arrays[picked[0]].shape[1:]))  # a matrix in one cell
     # What the file declares comes first, wherever its column is.
     in_front = [place for place in labels if place in declared]
-    in_front += [place for place in labels if place < min(picked) and place not in declared]
+    first_value = min(
+        set(range(len(names) + 1)) - set(labels) if options.expect == "text" else picked
+    )
+    in_front += [place for place in labels if place < first_value and place not in declared]
     rows = row_labels(
         [list(labels_from(arrays[place])) for place in in_front],
         [list(labels_from(arrays[place])) for place in labels if place not in in_front],

@@ -1,0 +1,157 @@
+"""What only infer takes from a problem file: any noise, data sets, starts and known runs."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from obsproj.io.formats import read_table
+from obsproj.io.problem_file import load_problem, load_spec
+from obsproj.io.problem_spec import read_spec, referenced_files
+from obsproj.io.spec_values import Place
+
+MODEL = "forward: m.py:f\nprior: {a: {min: 0, max: 5}, c: 2, b: {mean: 0, std: 1}}\n"
+Y = "\nmeasurement: [1, 2, 3]"
+TWO = "\nmeasurement: {u: [1, 2], v: [3]}"
+UNKNOWN = "{min: 0, max: 1}"
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("m.py").write_text("def f(x): return x")
+
+    def load(keys, model=MODEL):
+        Path("p.yaml").write_text(model + keys)
+        return load_spec(read_spec("p.yaml"), Place(Path("p.yaml")), None)
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "words", "labels"),
+    [
+        (
+            "species,year,n\nhare,1900,3\nlynx,1900,4\n",
+            {"column": "species"},
+            "hare lynx",
+            "hare lynx",
+        ),
+        (
+            "well,head,zone\nw1,1.5,north\nw2,2.5,south\n",
+            {"column": "zone"},
+            "north south",
+            "w1 w2",
+        ),
+        ("well;head;zone\nw1;1,5;01\nw2;2,5;1\n", {"column": "zone"}, "01 1", "w1 w2"),
+        ("Survey\n\nid head zone\n7 1.5 NA\n9 2.5 EU\n", {"column": "zone"}, "NA EU", "7 9"),
+        ("well,zone\nw1,north\nw2,\n", {"column": "zone"}, "north None", "w1 w2"),
+        ("zone\twell\nnorth\tw1\nnorth\tw2\n", {"column": "zone"}, "north north", "w1 w2"),
+        ("Zones\n\nwell;Zone\nw1;a,b\nw2;c\n", {"column": "zone"}, "a,b c", "w1 w2"),
+        ("id,zone\n4,a\n2,b\n", {"column": "zone"}, "a b", "4 2"),
+        ("well,zone\nw 1,a\nw 2,b\n", {"column": "zone", "index": False}, "a b", ""),
+        ("north\n# a remark\nsouth\n", {}, "north south", ""),
+        ("zone\nnorth\nsouth\n", {"header": True}, "north south", ""),
+        ("zone\n1\n2\n", {}, "1 2", ""),
+    ],
+)
+def test_a_column_is_read_as_words(tmp_path, content, options, words, labels):
+    (tmp_path / "groups").write_text(content)
+    table = read_table(tmp_path / "groups", **options, expect="text")
+    assert list(map(str, table.values.ravel())) == words.split()
+    assert list(table.labels[0] or ()) == labels.split()
+
+
+@pytest.mark.parametrize("ending", ["csv", "parquet", "xlsx"])
+def test_words_have_the_row_labels_of_the_numbers_beside_them(tmp_path, ending):
+    pd = pytest.importorskip("pandas")
+    pytest.importorskip("openpyxl" if ending == "xlsx" else "pyarrow")
+    frame = pd.DataFrame({"kind": list("aab"), "site": list("xyx"), "n": [1.5, 2, 3]})
+    save = {"csv": frame.to_csv, "parquet": frame.to_parquet, "xlsx": frame.to_excel}[ending]
+    save(path := tmp_path / f"a.{ending}", index=False)
+    table = read_table(path, "kind", expect="text")
+    assert table.values.ravel().tolist() == list("aab")
+    assert table.labels[0] == read_table(path, "n").labels[0] == ("a x", "a y", "b x")
+
+
+def test_every_file_is_referenced_and_no_name_passes_for_one(load):
+    for name in ("g.txt", "y.txt", "w.txt"):
+        Path(name).write_text("1\n2\n")
+    Path("a.txt").write_text("1 2\n3 4\n")
+    Path("x.csv").write_text("file\n1\n2\n")
+    Path("l.py").write_text("def l(y, outputs, file, w): ...")
+    noise = f"noise: {{u: {{family: 'l.py:l', file: {UNKNOWN}, w: w.txt, groups: g.txt}}}}\n"
+    rest = "starts: [{file: 1}]\nknown: {parameters: x.csv, outputs: {u: a.txt}}"
+    load(
+        f"{noise}measurement: {{u: y.txt}}\n{rest}",
+        "forward: m.py:f\nprior: {file: {min: 0, max: 3}}\n",
+    )
+    found = {path.name for path in referenced_files("p.yaml")}
+    assert found == {"m.py", "l.py", "g.txt", "y.txt", "w.txt", "a.txt", "x.csv"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "complaint"),
+    [
+        ("noise: {family: poison}" + Y, "line 3: .*did you mean poisson"),
+        ("noise: {family: lognormal}" + Y, "line 3: .*needs std"),
+        ("noise: {family: poisson, std: 1}" + Y, "line 3: .*no argument 'std'"),
+        ("noise: {family: m.py}" + Y, "line 3: .*write the file and the function"),
+        ("noise: {family: 'm.py:g'}" + Y, "m.py has no function 'g'"),
+        ("noise:\n  std: {mean: 1, std: 1}" + Y, "line 4: noise.std .*negative values"),
+        ("noise:\n  std: {mean: 1, sdt: 1}" + Y, "line 4: .*did you mean std"),
+        (f"noise: {{variance: {UNKNOWN}}}" + Y, "line 3: .*give the prior to std or to scale"),
+        (f"noise: {{std: {UNKNOWN}, mean: 1}}" + Y, "line 3: .*does not go with an unknown std"),
+        ("noise: {std: 1, groups: [a, a, b]}" + Y, "line 3: .*has no unknown"),
+        (f"noise: {{std: {UNKNOWN}, groups: 3}}" + Y, "line 3: .*a label for each observation"),
+        (f"noise: {{std: {UNKNOWN}, groups: [a, b]}}" + Y, "line 4, .*3 values, but .* of 2"),
+        ("noise: poisson\nmeasurement: [1, -2, 3]", "line 4: .*index 1"),
+        ("noise: {family: binomial, trials: [9, 1, 9]}" + Y, "line 4: .*index 1"),
+        ("noise: {family: lognormal, std: [1, .nan, 1]}" + Y, "line 4: .*no finite value"),
+        ("noise: {std: 1}" + TWO, "line 3: noise must have one entry for each data set .*u, v"),
+        ("noise: {u: {std: 1}, v: {std: 0}}" + TWO, "line 3, noise.v.std"),
+        ("noise: {std: 1}\nstarts: [{a: 1, d: 0}]" + Y, "line 4: starts .*'d'"),
+        ("noise: {std: 1}\nstarts: [{a: 1, b: 0}, {a: 6, b: 0}]" + Y, "line 4: .*number 2"),
+        ("noise: {std: 1}\nstarts:\n- {a: 1, b: 0}\n- {a: one}" + Y, "line 6: .*give a number"),
+        ("noise: {std: 1}\nstarts: []" + Y, "line 4: starts is empty"),
+        ("noise: {std: 1}\nknown: {parameters: [1, 2], outputs: [1, 2]}" + Y, "line 4: known.par"),
+        ("noise: {std: 1}\nknown: {parameters: [1], outputs: {u: [1]}}" + Y, "line 4: .*single"),
+    ],
+)
+def test_a_mistake_is_refused_at_its_line(load, keys, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        load(keys)
+
+
+@pytest.mark.parametrize(
+    ("model", "complaint"),
+    [
+        ("design: [1, 2]", "need forward or command"),
+        (
+            "command: {run: [sh], output: {u: a, w: b}}",
+            "data sets u, w, but the measurement .* u, v",
+        ),
+    ],
+)
+def test_the_model_must_give_the_data_sets(load, model, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        load("noise: {u: {std: 1}, v: {std: 1}}" + TWO, f"{model}\nprior: {{std: [1]}}\n")
+
+
+def test_known_outputs_take_the_order_of_the_runs_and_of_the_data(load):
+    Path("y.csv").write_text("well,head\neast,1\nwest,2\n")
+    Path("x.csv").write_text("run,b,a\nr1,0,1\nr2,0,2\n")
+    Path("a.csv").write_text("run,west,east\nr2,22,21\nr1,12,11\n")
+    known = "known: {parameters: x.csv, outputs: a.csv}"
+    x, outputs = load(f"noise: {{std: 1}}\nmeasurement: y.csv\n{known}").known
+    assert (x.labels[1], outputs.values.tolist()) == (("b", "a"), [[11, 12], [21, 22]])
+
+
+def test_a_projection_gets_the_free_parameters_and_needs_known_noise(load):
+    Path("m.py").write_text("def f(b, a, c): return [a, b, c]")
+    load("noise: {family: normal, std: 1}")
+    problem = load_problem("p.yaml")
+    assert (list(problem.prior), problem.forward(np.array([3, 4]))) == (["a", "b"], [3, 4, 2])
+    load(f"noise: {{std: {UNKNOWN}}}")
+    with pytest.raises(ValueError, match=r"line 3: noise is not one known Gaussian.*obsproj infer"):
+        load_problem("p.yaml")
