@@ -12,8 +12,8 @@ import pytest
 import yaml
 from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import least_squares
 from scipy.special import wrightomega
-from scipy.stats import qmc
 
 from obsproj.cli.main import main
 
@@ -122,16 +122,22 @@ def test_diode(tmp_path, capsys):
     summary = json.loads(capsys.readouterr().out)
     assert summary["names"] == ["saturation", "ideality", "resistance", "std"]
 
-    # Importance sampling of Shockley's equation, which Lambert's function solves with a resistor.
-    # The priors are flat in the ideality, the resistance and the logarithms of the other two.
     y = np.array(yaml.safe_load(problem.read_text())["measurement"])
-    centre, widths = [np.log(2.5e-9), 1.75, 0.6, np.log(0.03)], [0.4, 0.06, 0.08, 1]
-    points = centre + widths * (2 * qmc.Sobol(4, seed=0).random(2**18) - 1)
-    saturation, ideality, resistance, level = np.hsplit(points, 4)
-    saturation, level, thermal = np.exp(saturation), np.exp(level), ideality * 0.025864926
-    drop = saturation * resistance / thermal
-    exponent = np.log(drop) + drop + np.linspace(0.3, 1, 29) / thermal
-    currents = wrightomega(exponent) * thermal / resistance - saturation
-    log_density = np.sum(-0.5 * (np.log(y / currents) / level) ** 2 - np.log(level), axis=1)
-    values = np.hstack([saturation, ideality, resistance, level])
+
+    def log_ratios(x):
+        """To Shockley's equation, which Wright's omega function solves for a series resistor."""
+        saturation, thermal, resistance = np.exp(x[..., :1]), x[..., 1:2] * 0.02586492, x[..., 2:3]
+        drop = saturation * resistance / thermal
+        exponent = np.log(drop) + drop + np.linspace(0.3, 1, 29) / thermal
+        return np.log(y / (wrightomega(exponent) * thermal / resistance - saturation))
+
+    # A grid along the axes of the least-squares fit. The priors are flat in the ideality, the
+    # resistance and the logarithms of the other two.
+    best = least_squares(log_ratios, [-20, 1.75, 0.6], x_scale="jac")
+    root = np.linalg.cholesky(np.mean(best.fun**2) * np.linalg.inv(best.jac.T @ best.jac))
+    points = best.x + np.reshape(np.meshgrid(*[np.linspace(-7, 7, 19)] * 3), (3, -1)).T @ root.T
+    misfits, levels = np.sum(log_ratios(points) ** 2, axis=1), np.geomspace(0.01, 0.08, 40)
+    log_density = np.ravel(-0.5 * misfits[:, None] / levels**2 - len(y) * np.log(levels))
+    points[:, 0] = np.exp(points[:, 0])
+    values = np.column_stack([points.repeat(len(levels), axis=0), np.tile(levels, len(points))])
     assert_is_right(summary, *grid_moments(values, log_density))
