@@ -37,7 +37,7 @@ def test_a_model_is_followed_through_its_imports(tmp_path, monkeypatch):
     files = {
         "model/main.py": """
             import importlib, pathlib, subprocess, sys
-            sys.path.append(str(pathlib.Path(__file__).parents[1] / "library"))
+            sys.path.append(str(pathlib.Path(__file__).parents[1] / "library" / "src"))
             import on_the_path
             def late():
                 import plain.deep.one
@@ -51,7 +51,7 @@ def test_a_model_is_followed_through_its_imports(tmp_path, monkeypatch):
         "model/regular/four.py": "from " + "." * 50 + " import too_far",
         "model/program.py": "import part",
         "model/part.py": "",
-        "library/physics.py": "",
+        "library/src/physics.py": "",
         "elsewhere/on_the_path/__init__.py": "from . import inner",
         "elsewhere/on_the_path/inner.py": "",
     }

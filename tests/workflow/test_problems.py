@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from obsproj.base.archive import load_tree, save_tree
+from obsproj.paper.pipeline.content import paths_in
 from obsproj.paper.pipeline.settings import load_config
 from obsproj.paper.problems.model import build_model, build_noise
+from obsproj.paper.problems.plan import completed, infer_settings
 from obsproj.paper.tables import read_curves
 from tests.workflow.project import ROOT, Project, assert_hashed, rules_of
 
@@ -81,6 +83,45 @@ def test_labelled_outputs_meet_their_own_noise(tmp_path):
     np.testing.assert_allclose(build_noise(load_tree(tmp_path / "model.npz"), **step).std, [2, 1])
     with pytest.raises(ValueError, match="noise has changed since this run began"):
         build_noise({}, **step | {"part": {"noise": {"std": 3}}})
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "noise: poisson\nmeasurement: [1, 2]",
+        "noise: {std: {distribution: lognormal, median: 1, log_std: 1}}\nmeasurement: [1, 2]",
+        "noise: {a: {std: 1}, b: {std: 2}}\nmeasurement: {a: [1], b: [2]}",
+    ],
+)
+def test_other_noise_can_be_inferred_but_not_compared(tmp_path, data):
+    project = Project(tmp_path)
+    project.write("model.py", "")
+    project.write("p.yaml", f"forward: model.py:f\nprior: {{mean: [0], std: 1}}\n{data}")
+    entry = {"file": str(tmp_path / "p.yaml")}
+    assert load_config(ROOT, {"problems": [entry | {"infer": True}]})["problems"][0]["infer"] == {}
+    with pytest.raises(ValueError, match=r"problems\.0: .* one known Gaussian noise"):
+        load_config(ROOT, {"problems": [entry]})
+
+
+def test_a_posterior_depends_on_every_key_but_the_moments(tmp_path):
+    project = Project(tmp_path)
+    for name in ("model.py", "starts.csv", "x.csv", "a.csv", "species.csv"):
+        project.write(name, "")
+    project.write(
+        "p.yaml",
+        """
+        forward: model.py:f
+        moments: {samples: 7}
+        prior: {mean: [0], std: 1}
+        noise: {family: lognormal, std: 1, groups: species.csv}
+        measurement: [1, 2]
+        starts: starts.csv
+        known: {parameters: x.csv, outputs: a.csv}
+        """,
+    )
+    settings = infer_settings(completed({"file": str(tmp_path / "p.yaml"), "infer": True}), 0)
+    assert set(paths_in(settings)) == set(tmp_path.iterdir()) - {tmp_path / "p.yaml"}
+    assert "moments" not in settings["part"]
 
 
 @pytest.mark.parametrize(

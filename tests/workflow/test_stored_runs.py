@@ -32,7 +32,7 @@ def test_no_run_is_lost_and_none_is_stale(fresh):
     fresh.write("line/unlisted.txt", "1")
     fresh.write("line/problem.yaml", f"forward: model.py:forward\n{DATA}")
     folder = fresh.folder / "results/problem-line/infer"
-    config = {"problems": [{"file": "line/problem.yaml", "infer": {"max_runs": 300}}]}
+    config = {"problems": [{"file": "line/problem.yaml", "infer": {"max_runs": 300, "batch": 2}}]}
 
     def fit(slope, *options):
         """Its output, and the runs that it made."""
@@ -62,6 +62,10 @@ def test_no_run_is_lost_and_none_is_stale(fresh):
 
     assert fit(2)[1] < cold / 2
     assert runs("store").items() >= first.items()
+
+    fresh.write("line/unlisted.txt", "2")
+    assert "set aside in" in fit(4, "--forceall")[0]
+    assert runs(aside.name).items() >= first.items()
 
 
 def test_a_model_that_changes_unseen_finds_its_runs_when_it_changes_back(tmp_path):

@@ -70,7 +70,10 @@ def _last_name(node: ast.AST) -> str | None:
 
 
 def _texts(nodes: Iterable[ast.AST]) -> list[str]:
-    return [n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)]
+    """In the order in which they are written."""
+    constants = (node for node in nodes if isinstance(node, ast.Constant))
+    ordered = sorted(constants, key=lambda node: (node.lineno, node.col_offset))
+    return [node.value for node in ordered if isinstance(node.value, str)]
 
 
 @cache
@@ -98,10 +101,12 @@ def _added_to_the_path(file: Path) -> list[Path]:
     nodes = [] if PACKAGE in file.parents else list(_nodes(file))
     if not any(isinstance(n, ast.Attribute) and ast.unparse(n) == "sys.path" for n in nodes):
         return []
-    bases = [*file.parents[:2], Path.cwd()]
-    named = (base / text for text in ["", *_texts(nodes)] for base in bases)
+    statements = (_texts(ast.walk(node)) for node in nodes if isinstance(node, ast.stmt))
+    # A path is often given in parts, as in os.path.join(HERE, "..", "lib").
+    paths = dict.fromkeys(path for parts in statements for path in ["/".join(parts), *parts])
+    named = (base / path for path in ["", *paths] for base in [*file.parents[:3], Path.cwd()])
     # os.path, unlike pathlib, takes a text too long for a name to be no folder.
-    return [folder.resolve() for folder in named if os.path.isdir(folder)]  # noqa: PTH112
+    return [*dict.fromkeys(f.resolve() for f in named if os.path.isdir(f))]  # noqa: PTH112
 
 
 @cache

@@ -18,6 +18,7 @@ TARGET = "problems"
 
 _DEFAULT_METHODS = ("pca-a", "pca-y", "pca-yn", "kld", "ekld", "mi")
 _MODEL_KEYS = ("design", "samples", "forward", "command", "files")
+_OTHER_NOISE = {"arguments", "data_sets"}  # keys that the spec of a known Gaussian never has
 _INFER_RESULTS = ("draws.csv", "summary.json", "corner.png", "fit.png")
 _PANELS = [
     Panel("kl", "KL divergence (nat)"),
@@ -68,7 +69,7 @@ def _model_hash(spec: Config, *more_keys: str) -> str:
     """
     model = {key: without_timeout(spec.get(key)) for key in (*_MODEL_KEYS, *more_keys)}
     data = set(files_in([spec[key] for key in spec if key not in model]))
-    files = [file for file in files_in(model) if file not in data]
+    files = [file for file in files_in(model) if file not in data or file.suffix == ".py"]
     return hash_of([_without_paths(model), *map(file_hash, [*files, *own_code(files)])])
 
 
@@ -91,6 +92,13 @@ def conflicts(config: Config) -> Iterator[tuple[str, str]]:
             yield (
                 f"{key}.infer",
                 f"needs a model that it can run, and {problem['file']} has samples",
+            )
+        if problem["methods"] and problem["spec"]["noise"].keys() & _OTHER_NOISE:
+            yield (
+                key,
+                "methods can be compared only under one known Gaussian noise, and "
+                f"{problem['file']} has another family, an unknown level or several data sets; "
+                "give this problem `infer: true`, and no `methods` or `ranks`",
             )
         for method in problem["methods"]:
             if lacking := _lacking(method, problem["spec"]):

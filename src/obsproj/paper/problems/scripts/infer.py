@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from obsproj.cli.main import main as obsproj
-from obsproj.io.problem_file import load_problem
+from obsproj.io.model_file import load_function
 from obsproj.models.store import StaleStore
 from obsproj.paper.pipeline.job import Job
 from obsproj.paper.problems.planned import require_as_planned
@@ -27,6 +27,6 @@ def main(job: Job) -> None:
         if status:
             sys.exit(status)
 
-    if is_another_models(folder, settings["model"]):
-        load_problem(settings["file"])  # a model that cannot even be loaded moves no store
+    if "forward" in settings["part"] and is_another_models(folder, settings["model"]):
+        load_function(**settings["part"]["forward"])  # one that cannot be loaded moves no store
     with_store(folder, settings["model"], infer)
