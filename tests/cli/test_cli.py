@@ -179,3 +179,11 @@ def test_example_in_the_help_runs(run, capsys, command):
 def test_version_as_a_module():
     printed = subprocess.check_output([sys.executable, "-m", "obsproj", "--version"], text=True)
     assert printed.split() == ["obsproj", version("obsproj")]
+
+
+def test_the_command_line_imports_nothing_that_windows_lacks():
+    code = (
+        "import sys; sys.modules.update(dict.fromkeys(['resource', 'fcntl', 'pwd', 'grp']));"
+        "from obsproj.cli import apply, fit, infer, main, posterior"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)

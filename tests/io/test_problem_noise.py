@@ -138,6 +138,12 @@ def test_the_model_must_give_the_data_sets(load, model, complaint):
         load("noise: {u: {std: 1}, v: {std: 1}}" + TWO, f"{model}\nprior: {{std: [1]}}\n")
 
 
+def test_the_prior_must_name_the_functions_arguments(load):
+    Path("m.py").write_text("def f(a, b, d): ...")
+    with pytest.raises(ValueError, match=r"line 2: .*\(a, b, d\), but the prior has a, c, b"):
+        load("noise: {std: 1}")
+
+
 def test_known_outputs_take_the_order_of_the_runs_and_of_the_data(load):
     Path("y.csv").write_text("well,head\neast,1\nwest,2\n")
     Path("x.csv").write_text("run,b,a\nr1,0,1\nr2,0,2\n")

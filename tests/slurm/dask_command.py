@@ -12,7 +12,7 @@ import obsproj as op
 # Each run notes the Slurm job that it is part of.
 Path("line.sh").write_text(
     f'echo "$SLURM_JOB_ID" >> "{Path("jobs").absolute()}"\n'
-    'awk \'BEGIN { for (t = 0; t < 5; t++) printf "%.17g\\n", {{offset}} + {{slope}} * t }\'\n'
+    "awk 'BEGIN { for (t = 0; t < 5; t++) printf \"%.17g\\n\", {{offset}} + {{slope}} * t }'\n"
 )
 forward = op.Command(["sh", "line.sh"], templates=["line.sh"], timeout=60)
 prior = op.Gaussian([0, 0], 4.0, names=["offset", "slope"])

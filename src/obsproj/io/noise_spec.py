@@ -59,7 +59,7 @@ def gaussian_spec(value: Any, place: Place, infinite_allowed: bool = False) -> d
 
 
 def _one_noise(value: Any, place: Place) -> dict[str, Any]:
-    if isinstance(value, str) and value.isalpha():  # as in noise: poisson
+    if isinstance(value, str) and value.replace("-", "").isalpha():  # as in noise: poisson
         value = {"family": value}
     keys = dict(value) if isinstance(value, dict) else check_keys(value, place, _NOISE_KEYS)
     family = name_value(keys.get("family", "normal"), place / "family")

@@ -126,6 +126,11 @@ def load_spec(spec: dict[str, Any], top: Place, measurement: dict[str, Any] | No
     if "forward" in spec:
         others = tuple(str(Path(file["file"]).absolute()) for file in spec.get("files", []))
         forward = FileFunction(**spec["forward"], other_files=others)
+        if "parameters" in spec["prior"] and not hasattr(forward, "with_parameters"):
+            from obsproj.inference.model import Model
+
+            with blamed_on(top / "prior"):  # unless its names suit the function's arguments
+                Model(forward, prior)
     elif "command" in spec:
         forward = load_command(spec, parameters.labels, parameters.size, top / "command")
     return ProblemFile(

@@ -31,7 +31,7 @@ def read_starts(reader: TableReader, spec: Any, place: Place, prior: Any) -> Any
         ]
     model = _model_of(prior)
     with blamed_on(place):
-        is_outside = np.isnan(model.to_white(model.as_points(starts, "it"))).any(axis=1)
+        is_outside = np.isnan(model.to_white(model.as_points(starts, "a start"))).any(axis=1)
     if is_outside.any():
         raise place.error(
             f"has a point that the prior does not allow (number {is_outside.argmax() + 1}); "
@@ -59,7 +59,7 @@ def read_known(
             )
         outputs[entry["name"]] = a
     with blamed_on(place / "parameters"):
-        _model_of(prior).as_points(x, "it")
+        _model_of(prior).as_points(x, "the table")
     return x, outputs.get(None, outputs)
 
 
