@@ -5,7 +5,7 @@ from importlib.util import find_spec
 OPTIONAL = (
     *("astropy", "h5netcdf", "h5py", "netCDF4", "openpyxl", "pandas", "pyarrow", "xarray"),
     *("jsonschema", "matplotlib", "skfem", "snakemake", "sphinx"),
-    *("dask", "distributed", "emcee", "getdist"),
+    *("arviz", "dask", "distributed", "emcee", "getdist"),
 )
 
 

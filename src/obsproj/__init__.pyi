@@ -6,6 +6,7 @@ from .inference.adapt import adapt as adapt
 from .inference.infer import infer as infer
 from .inference.laplace import laplace as laplace
 from .inference.noise import Noise as Noise
+from .inference.result import Fit as Fit
 from .io.arrays import read_array as read_array
 from .io.command import Command as Command
 from .moments.moments import Moments as Moments

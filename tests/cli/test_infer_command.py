@@ -14,6 +14,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from obsproj import Fit
 from obsproj.cli import infer as infer_command
 
 LINE = """design: B.csv
@@ -99,11 +100,8 @@ def test_exact_route_agrees_with_the_general_one(obsproj, monkeypatch):
         assert_allclose(exact[key], general[key], rtol=0.05)
 
 
-def test_the_plot_of_the_fit_follows_the_models_labels(obsproj, monkeypatch):
-    plots = pytest.importorskip("obsproj.cli.infer_plots")
-    drawn = []
-    monkeypatch.setattr(plots, "draw_corner", lambda *_: None)
-    monkeypatch.setattr(plots, "draw_fit", lambda *arguments: drawn.extend(arguments))
+def test_the_saved_fit_follows_the_models_labels(obsproj, monkeypatch):
+    monkeypatch.setattr(infer_command, "find_spec", lambda name: None)
     Path("m.py").write_text(
         "from obsproj.base.labels import Labelled\n"
         "def f(x): return Labelled(x * [1, 2, 3], (('a', 'b', 'c'),))"
@@ -113,8 +111,9 @@ def test_the_plot_of_the_fit_follows_the_models_labels(obsproj, monkeypatch):
         "forward: m.py:f\nprior: {std: [2]}\nnoise: {std: 0.01}\nmeasurement: y.csv"
     )
     obsproj("infer p.yaml -o out")
-    fit, y, _, labels, _ = drawn
-    assert labels == ("a", "b", "c")
+    fit = Fit.load("out/fit.npz")
+    y = np.genfromtxt("out/bands.csv", delimiter=",", names=True)["measurement"]
+    assert fit.observation_names == ("a", "b", "c")
     assert_allclose([y, fit.best_output], [[1, np.nan, 3], [1, 2, 3]], atol=0.02)
 
 

@@ -98,6 +98,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:the posterior of x1 presses")
 @pytest.mark.parametrize(("model", "priors", "truth", "box"), SHAPES.values(), ids=SHAPES)
 def test_a_nonlinear_posterior_matches_a_grid(model, priors, truth, box):
     y, points = measure(model, truth), []

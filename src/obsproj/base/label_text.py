@@ -39,6 +39,11 @@ def as_labels(names: Iterable[Any] | None) -> Labels | None:
     return tuple(name if type(name) is str else _as_text(name) for name in index)
 
 
+def printable(name: str) -> str:
+    """With line breaks and a terminal's control codes spelled out."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in name)
+
+
 @lru_cache(maxsize=2)
 def _numbering(count: int) -> Numbering:
     return Numbering(map(str, range(count)))

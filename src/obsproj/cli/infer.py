@@ -4,6 +4,7 @@ import json
 import os
 import warnings
 from argparse import Namespace
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.archive import atomic_write, save_text
-from obsproj.base.checks import as_count, as_measurement
+from obsproj.base.checks import as_count
 from obsproj.base.labels import Labels
+from obsproj.cli.abscissas import abscissas_of
+from obsproj.cli.bands_table import write_bands
 from obsproj.cli.infer_report import as_text, summarise, write_draws
 from obsproj.cli.inputs import input_paths, measurement_source, what_was_read
 from obsproj.cli.linear_fit import linear_fit
 from obsproj.cli.workers import advise_on_batch, check_workers, worker_pool
-from obsproj.distributions.gaussian import Gaussian, sized
+from obsproj.distributions.gaussian import Gaussian
 from obsproj.inference.infer import infer
 from obsproj.inference.result import Fit
 from obsproj.io.problem_file import ProblemFile, load_spec
@@ -25,7 +28,8 @@ from obsproj.io.problem_spec import read_spec
 from obsproj.io.spec_values import Place
 from obsproj.models.store import RunStore, StaleStore
 
-_DRAWS, _SUMMARY, _CORNER, _FIT = _RESULTS = ("draws.csv", "summary.json", "corner.png", "fit.png")
+_DRAWS, _SUMMARY, _FIT, _BANDS = "draws.csv", "summary.json", "fit.npz", "bands.csv"
+_RESULTS = (_DRAWS, _SUMMARY, _FIT, _BANDS, "corner.png", "corner.pdf", "fit.png", "fit.pdf")
 _STORE = "store"
 
 
@@ -54,7 +58,11 @@ def run(arguments: Namespace) -> str:
         (folder / name).unlink(missing_ok=True)
     write_draws(folder / _DRAWS, fit.samples, summary["names"])
     save_text(folder / _SUMMARY, f"{as_json}\n")
-    _draw(folder, problem, fit, summary["names"])
+    source = measurement_source(arguments) or spec["measurement"]
+    fit = replace(fit, _abscissas=abscissas_of(source, fit._emulator.layout))
+    fit.save(folder / _FIT)
+    write_bands(folder / _BANDS, fit)
+    _draw(folder, fit)
     if arguments.json:
         return as_json
     read = what_was_read(problem, len(fit.best_output), fit.samples.shape[1], fit.names)
@@ -68,7 +76,7 @@ def run(arguments: Namespace) -> str:
 def _fit(problem: ProblemFile, arguments: Namespace, store: Path) -> Fit:
     design, prior, y = problem.labelled_design, problem.prior, problem.labelled_measurement
     if design is not None and isinstance(prior, Gaussian) and isinstance(problem.noise, Gaussian):
-        return linear_fit(design, prior, problem.noise, y.values, arguments.seed)
+        return linear_fit(design, prior, problem.noise, y, arguments.seed)
     settings = {key: getattr(arguments, key) for key in ("tol", "max_runs", "batch")}
     settings |= {"rng": arguments.seed, "starts": problem.starts, "known": problem.known}
     if design is not None:  # its runs cost less than keeping them, or sending them to a worker
@@ -124,7 +132,7 @@ def _checked_folder(arguments: Namespace) -> Path:
     return folder
 
 
-def _draw(folder: Path, problem: ProblemFile, fit: Fit, names: list[str]) -> None:
+def _draw(folder: Path, fit: Fit) -> None:
     if find_spec("matplotlib") is None:
         warnings.warn(
             "no plots were drawn, since Matplotlib is missing; install it with: pip install "
@@ -132,21 +140,16 @@ def _draw(folder: Path, problem: ProblemFile, fit: Fit, names: list[str]) -> Non
             stacklevel=1,
         )
         return
-    from obsproj.cli.infer_plots import draw_corner, draw_fit
+    from matplotlib import rc_context
 
-    size, labels = len(fit.best_output), problem.observations.labels
-    if (
-        problem.forward is not None and fit.projection
-    ):  # whose outputs may have an order of their own
-        labels = fit.projection.observation_names or labels
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of labels, once more, and of letters that the font lacks
-        with atomic_write(folder / _CORNER) as file:
-            draw_corner(fit, names, file)
-        if not isinstance(problem.noise, Gaussian):
-            return
-        noise = sized(problem.noise, size, "noise", labels)
-        y = as_measurement(problem.labelled_measurement, size, labels=labels)
-        observed = np.where(np.isfinite(noise.std), y, np.nan)
-        with atomic_write(folder / _FIT) as file:
-            draw_fit(fit, observed, noise, labels, file)
+    from obsproj.inference.results.corner import corner_plot
+    from obsproj.inference.results.fit_plot import fit_plot
+
+    # Many journals refuse Type 3 fonts, which are Matplotlib's default.
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
+        warnings.simplefilter("ignore")  # of letters that the font lacks
+        for name, figure in (("corner", corner_plot(fit)), ("fit", fit_plot(fit))):
+            with atomic_write(folder / f"{name}.png") as file:
+                figure.savefig(file, format="png", dpi=150)
+            with atomic_write(folder / f"{name}.pdf") as file:
+                figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})

@@ -10,7 +10,7 @@ import numpy as np
 
 from obsproj.base.archive import atomic_write
 from obsproj.base.types import Array
-from obsproj.cli.names import for_spreadsheet, printable
+from obsproj.cli.names import for_spreadsheet, listed, printable
 from obsproj.inference.result import Fit
 
 _PERCENTS = (2.5, 16, 50, 84, 97.5)
@@ -19,17 +19,18 @@ _MOST_WITH_COV = 1000
 
 def summarise(fit: Fit, warnings: list[str]) -> dict[str, Any]:
     """Plain values, with None for a number that is not finite, which JSON cannot hold."""
-    count = fit.samples.shape[1]
+    names = list(fit._column_names)
     percentiles = np.percentile(fit.samples, _PERCENTS, axis=0).tolist()
     return {
         "converged": bool(fit.converged),
         "stop_reason": fit.stop_reason,
         "warnings": warnings,
-        "names": list(fit.names or (f"x{number}" for number in range(1, count + 1))),
+        "names": names,
+        "unknowns": names[len(fit.best_point) :],
         "mean": fit.mean.tolist(),
         "std": fit.std.tolist(),
         "percentiles": dict(zip(map(str, _PERCENTS), percentiles, strict=True)),
-        "cov": fit.cov.tolist() if count <= _MOST_WITH_COV else None,
+        "cov": fit.cov.tolist() if len(names) <= _MOST_WITH_COV else None,
         "best_point": fit.best_point.tolist(),
         "modes": np.asarray(fit.modes).tolist(),
         "log_evidence": _finite(fit.log_evidence),
@@ -37,6 +38,8 @@ def summarise(fit: Fit, warnings: list[str]) -> dict[str, Any]:
         "chi_squared": _finite(fit.chi_squared),
         "degrees_of_freedom": int(fit.degrees_of_freedom),
         "p_value": _finite(fit.p_value),
+        "residual_ratio": _finite(np.sqrt(fit.chi_squared / fit.degrees_of_freedom)),
+        "forecast_error": _finite(fit.forecast_error),
         "observations": len(fit.best_output),
         "rank": None if fit.projection is None else fit.projection.rank,
         "batches": int(fit.batches),
@@ -49,16 +52,24 @@ def as_text(summary: dict[str, Any]) -> str:
     def shown(key: str, form: str) -> str:
         return "unknown" if summary[key] is None else format(summary[key], form)
 
-    lines = [
-        *_table(summary),
-        "",
-        f"log evidence: {shown('log_evidence', '.2f')}",
-        f"fit: chi-squared {shown('chi_squared', '.1f')} for {summary['degrees_of_freedom']} "
-        f"degrees of freedom (p-value {shown('p_value', '.2g')})",
-        f"error of the log-likelihood, in nats: {shown('error', '.2g')}",
+    lines = [*_table(summary), ""]
+    if summary["unknowns"]:
+        lines.append(f"unknowns of the noise: {listed(summary['unknowns'])}")
+    lines.append(f"log evidence: {shown('log_evidence', '.2f')}")
+    if summary["chi_squared"] is not None:
+        lines.append(
+            f"fit: chi-squared {summary['chi_squared']:.1f} for {summary['degrees_of_freedom']} "
+            f"degrees of freedom (p-value {shown('p_value', '.2g')})"
+        )
+        lines.append(f"residuals: {summary['residual_ratio']:.3g} times the stated noise")
+    lines.append(f"error of the log-likelihood, in nats: {shown('error', '.2g')}")
+    if summary["forecast_error"] != 0:
+        lines.append(f"error of the forecasts, in their spread: {shown('forecast_error', '.2g')}")
+    lines.append(
         f"runs: {summary['runs']} made now"
-        + (f"; {summary['failed_runs']} failed in all" if summary["failed_runs"] else ""),
-    ]
+        + (f", in {summary['batches']} batches" if 1 < summary["batches"] < summary["runs"] else "")
+        + (f"; {summary['failed_runs']} failed in all" if summary["failed_runs"] else "")
+    )
     if len(summary["modes"]) > 1:
         weights = ", ".join(f"{weight:.2f}" for weight in summary["modes"])
         lines.append(f"separate modes, of weight {weights}: use the draws, and not their mean")

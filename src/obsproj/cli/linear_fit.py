@@ -8,22 +8,27 @@ from scipy.special import chdtrc
 from obsproj.base.checks import physical_memory
 from obsproj.base.labels import Labelled
 from obsproj.base.layout import vector_layout
-from obsproj.base.types import Array
 from obsproj.distributions.estimated import calibrated
 from obsproj.distributions.gaussian import Gaussian, restricted
 from obsproj.inference.blackbox.goodness import stated_noise_complaints
+from obsproj.inference.emulator import Emulator, Piece
 from obsproj.inference.measurement import Measurement
 from obsproj.inference.result import Fit
+from obsproj.inference.results.marginals import marginals_of
+from obsproj.linalg.implicit import is_sparse
 from obsproj.moments.moments import Moments
 from obsproj.projection.fitting import project
 
 _MOST_DRAWS, _FEWEST_DRAWS, _VALUES_WANTED = 20_000, 4000, 10**6
 
 
-def linear_fit(design: Labelled, prior: Gaussian, noise: Gaussian, y: Array, seed: int) -> Fit:
+def linear_fit(
+    design: Labelled, prior: Gaussian, noise: Gaussian, measured: Labelled, seed: int
+) -> Fit:
     """All of the arguments are in the design's order."""
+    y, (labels,) = measured.values, measured.labels
     count = _draw_count(len(prior.mean))
-    (data,), _ = Measurement(noise, y).align(vector_layout(len(y)))
+    (data,), layout = Measurement(noise, y).align(vector_layout(len(y), noise.names or labels))
     kept = data.used
     moments = Moments.linear(design, prior)
     if len(kept) < len(y):
@@ -45,8 +50,11 @@ def linear_fit(design: Labelled, prior: Gaussian, noise: Gaussian, y: Array, see
     p_value = float(chdtrc(freedom, chi_squared))
     for complaint in stated_noise_complaints(chi_squared, freedom, freedom):
         warnings.warn(complaint, stacklevel=2)
+    samples = posterior.sample(count, seed)
+    basis = design.values.tocsr().T if is_sparse(design.values) else design.values.T
+    outputs = Piece(np.arange(len(y)), "identity", np.zeros(len(y)), basis, samples)
     return Fit(
-        samples=posterior.sample(count, seed),
+        samples=samples,
         names=prior.names,
         converged=True,
         stop_reason="the model is linear and the prior normal, so the draws are exact",
@@ -61,6 +69,10 @@ def linear_fit(design: Labelled, prior: Gaussian, noise: Gaussian, y: Array, see
         degrees_of_freedom=freedom,
         p_value=p_value,
         projection=projection,
+        batches=0,
+        forecast_error=0.0,
+        _emulator=Emulator([outputs], layout, [data], unknowns=samples[:, :0]),
+        _marginals=marginals_of(samples, prior, []),
     )
 
 

@@ -33,6 +33,15 @@ Parts = dict[str, Any]
 
 
 def save_parts(path: FilePath, parts: Parts) -> None:
+    save_tree(path, parts_to_tree(parts))
+
+
+def load_parts(path: FilePath) -> Parts:
+    with open_versioned(path, _FORMAT, _FORMAT_VERSION) as tree:
+        return parts_from_tree(tree)
+
+
+def parts_to_tree(parts: Parts) -> Tree:
     reduced = parts["_reduced"]
     tree = {
         "format": _FORMAT,
@@ -55,38 +64,37 @@ def save_parts(path: FilePath, parts: Parts) -> None:
     elif tree["full"] is None:
         tree["reduced_design"] = times(reduced.design.T, reduced.basis).T
     tree["wide"] = is_wide
-    save_tree(path, tree)
+    return tree
 
 
-def load_parts(path: FilePath) -> Parts:
-    with open_versioned(path, _FORMAT, _FORMAT_VERSION) as tree:
-        basis = as_finite(tree["basis"], "basis", (2,))
-        for part in ("loss_curve", "signal", "output_mean", "noise_mean"):
-            if len(as_finite(tree[part], part, (1, 2))) != basis.shape[1]:
-                raise ValueError(f"{part} does not match the rank of the basis")
-        names = as_labels(tree.get("observation_names"))
-        if names is not None and len(names) != len(basis):
-            raise ValueError("observation_names does not match the basis")
-        prior, full = gaussian_from_tree(tree["prior"]), None
-        if "full" in tree:
-            moments = moments_from_tree(tree["full"]["moments"], prior)
-            noise = gaussian_from_tree(tree["full"]["noise"])
-            full = FullModel(replace(moments, observation_names=names), noise)
-        # In version 1, only a linear or a linearised model has no columns beyond its parameters.
-        was_linear = tree["signal"].shape[1] == len(prior.mean) and tree["method"] != "adapted"
-        return {
-            **{name: tree[name] for name in _PLAIN},
-            "exact": tree.get("exact", was_linear),
-            "observation_names": names,
-            "target": tree.get("target"),
-            "target_names": as_labels(tree.get("target_names")),
-            "_reduced": _reduced_from_tree(tree, prior, full),
-            "_output_mean": tree["output_mean"],
-            "_noise_mean": tree["noise_mean"],
-            "_full": full,
-            "_observation_dimension": tree.get("observation_dimension"),
-            "_ignored": tree.get("ignored", np.empty(0, dtype=np.intp)),
-        }
+def parts_from_tree(tree: Tree) -> Parts:
+    basis = as_finite(tree["basis"], "basis", (2,))
+    for part in ("loss_curve", "signal", "output_mean", "noise_mean"):
+        if len(as_finite(tree[part], part, (1, 2))) != basis.shape[1]:
+            raise ValueError(f"{part} does not match the rank of the basis")
+    names = as_labels(tree.get("observation_names"))
+    if names is not None and len(names) != len(basis):
+        raise ValueError("observation_names does not match the basis")
+    prior, full = gaussian_from_tree(tree["prior"]), None
+    if "full" in tree:
+        moments = moments_from_tree(tree["full"]["moments"], prior)
+        noise = gaussian_from_tree(tree["full"]["noise"])
+        full = FullModel(replace(moments, observation_names=names), noise)
+    # In version 1, only a linear or a linearised model has no columns beyond its parameters.
+    was_linear = tree["signal"].shape[1] == len(prior.mean) and tree["method"] != "adapted"
+    return {
+        **{name: tree[name] for name in _PLAIN},
+        "exact": tree.get("exact", was_linear),
+        "observation_names": names,
+        "target": tree.get("target"),
+        "target_names": as_labels(tree.get("target_names")),
+        "_reduced": _reduced_from_tree(tree, prior, full),
+        "_output_mean": tree["output_mean"],
+        "_noise_mean": tree["noise_mean"],
+        "_full": full,
+        "_observation_dimension": tree.get("observation_dimension"),
+        "_ignored": tree.get("ignored", np.empty(0, dtype=np.intp)),
+    }
 
 
 def _prior_to_tree(prior: Gaussian) -> Tree:

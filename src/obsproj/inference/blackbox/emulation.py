@@ -6,18 +6,21 @@ forecast, may vary in other ways, so those outputs get a basis and a kernel of t
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from obsproj.base.types import Array, Indices, Mask
+from obsproj.base.types import Array, Indices
 from obsproj.inference.blackbox.check import Check
 from obsproj.inference.blackbox.interpolant import Interpolant, best_interpolant
 from obsproj.inference.blackbox.reduction import principal_axes
 from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.surrogate import Surrogate
-from obsproj.inference.emulator import Piece
+from obsproj.inference.emulator import INVERSES, Piece
+from obsproj.inference.likelihood.families import FAMILIES
 
 ACCEPTED_FORECAST_ERROR = 0.1  # of a forecast's posterior spread
+_GOOD_ENOUGH = 0.01  # an error at which logarithms are not tried
 _FAINTEST = 3e-4  # of the outputs' spread: a fainter direction is left out
 _MOST_DIRECTIONS = 50  # and one more for each parameter
 _CHUNK_ENTRIES = 2**21
@@ -26,8 +29,22 @@ _WIDE_RANGE = 2.0  # the ratio of the greatest value to the least, from which a 
 _CONSTANT = 1e-8  # of its size: an output that varies less is taken as exact
 
 
-def measured_pieces(runs: Runs, surrogate: Surrogate, white: Array) -> list[Piece]:
-    """At the draws `white`, with the surrogate's own kernel."""
+def emulate(runs: Runs, check: Check, white: Array) -> tuple[list[Piece], float]:
+    """All the outputs at the draws `white`, and the forecasts' worst error in their own spread."""
+    # The check's runs lie at the draws and in the tails, so they are worth adding.
+    surrogate = Surrogate(runs, check.surrogate, tune=False)
+    pieces = _measured_pieces(runs, surrogate, white)
+    if len(runs.unmeasured_columns) == 0:
+        return pieces, 0.0
+    forecasts = _Forecasts(runs, surrogate, check.at_draws)
+    best = forecasts.pieces(white, takes_logs=False)
+    if best[1] > _GOOD_ENOUGH:
+        best = min(best, forecasts.pieces(white, takes_logs=True), key=lambda found: found[1])
+    return pieces + best[0], best[1]
+
+
+def _measured_pieces(runs: Runs, surrogate: Surrogate, white: Array) -> list[Piece]:
+    """With the surrogate's own kernel."""
     interpolant, likelihood = surrogate.interpolant, runs.likelihood
     weights = interpolant.training.relevance / interpolant.training.relevance.sum()
     mean = weights @ runs.residuals[surrogate.used]
@@ -47,29 +64,28 @@ def measured_pieces(runs: Runs, surrogate: Surrogate, white: Array) -> list[Piec
     ]
 
 
-def forecast_pieces(runs: Runs, check: Check, white: Array) -> tuple[list[Piece], float]:
-    """The unmeasured outputs, and their worst error at the check's runs, in their own spread."""
-    if len(runs.unmeasured_columns) == 0:
-        return [], 0.0
-    forecasts = _Forecasts(runs, check)
-    best = forecasts.pieces(white, takes_logs=False)
-    if best[1] > ACCEPTED_FORECAST_ERROR / 3:
-        best = min(best, forecasts.pieces(white, takes_logs=True), key=lambda found: found[1])
-    return best
-
-
 class _Forecasts:
-    def __init__(self, runs: Runs, check: Check) -> None:
+    """Their error is that of each `checked` run, as predicted from all the other runs."""
+
+    def __init__(self, runs: Runs, surrogate: Surrogate, checked: Indices) -> None:
         self._runs = runs
-        self._checked = check.at_draws[~runs.failed[check.at_draws]]
-        used, training = check.surrogate.used, check.surrogate.interpolant.training
+        used, training = surrogate.used, surrogate.interpolant.training
         # An output that is undefined inside the posterior has no forecast. A run further out that
         # lacks any other is of no use.
         self._is_defined = np.ones(len(runs.unmeasured_columns), dtype=bool)
-        for run in (*used[training.tolerances == training.tolerances.min()], *self._checked):
+        for run in used[
+            (training.tolerances == training.tolerances.min()) | np.isin(used, checked)
+        ]:
             self._is_defined[runs.unmeasured[run][1]] = False
         is_whole = np.array([not self._is_defined[runs.unmeasured[run][1]].any() for run in used])
         self._used = used[is_whole]
+        self._is_checked = np.isin(self._used, checked)
+        links = np.full(runs.supply.runner.size or 0, "identity")
+        for data in runs.likelihood.data:
+            if isinstance(data.noise, str):
+                links[data.columns] = FAMILIES[data.noise].link.name
+        links = links[runs.unmeasured_columns]
+        self._is_chance, self._is_positive = links == "logit", links != "identity"
         self._training = replace(
             training,
             white=training.white[is_whole],
@@ -94,16 +110,17 @@ class _Forecasts:
         training = replace(self._training, outputs=gram @ mixing.T / scale)
         interpolant = best_interpolant(training, lambda errors: np.linalg.norm(errors, axis=1))
         at_draws = scale * interpolant.outputs(white)
-        at_checks = scale * interpolant.outputs(self._runs.white[self._checked])
+        at_checks = scale * (training.outputs - interpolant.errors)[self._is_checked]
 
-        pieces, worst = [], 0.0 if len(self._checked) else np.inf
-        for entries, is_log, mean, spread, scores in self._standardised(takes_logs):
-            basis, true = mixing @ scores * spread, self._values(self._checked, entries)
-            for link, chosen in (("identity", ~is_log), ("log", is_log)):
-                if (chosen := chosen & self._is_defined[entries]).any():
-                    columns = self._runs.unmeasured_columns[entries][chosen]
-                    pieces.append(Piece(columns, link, mean[chosen], basis[:, chosen], at_draws))
-                    worst = max(worst, _error(pieces[-1], at_checks, true[:, chosen]))
+        pieces, worst = [], 0.0 if self._is_checked.any() else np.inf
+        for entries, links, mean, spread, scores in self._standardised(takes_logs):
+            basis = mixing @ scores * spread
+            true = self._values(self._used[self._is_checked], entries)
+            for link in np.unique(links[self._is_defined[entries]]).tolist():
+                chosen = (links == link) & self._is_defined[entries]
+                columns = self._runs.unmeasured_columns[entries][chosen]
+                pieces.append(Piece(columns, link, mean[chosen], basis[:, chosen], at_draws))
+                worst = max(worst, _error(pieces[-1], at_checks, true[:, chosen]))
         return _joined(pieces), worst
 
     def _values(self, some: Indices, entries: slice) -> Array:
@@ -111,33 +128,41 @@ class _Forecasts:
         coordinates = np.reshape([basis.widen(kept[run][0]) for run in some], (-1, len(basis)))
         return basis.lift(coordinates, entries)
 
-    def _standardised(self, takes_logs: bool) -> Iterator[tuple[slice, Mask, Array, Array, Array]]:
-        """For a few outputs at a time: which are logarithms, their mean, spread and scores."""
+    def _standardised(self, takes_logs: bool) -> Iterator[tuple[slice, Any, Array, Array, Array]]:
+        """For a few outputs at a time: their links, mean, spread and scores."""
         width = max(_CHUNK_ENTRIES // max(len(self._used), _DRAWS_FOR_SPREAD), 1)
         for start in range(0, len(self._is_defined), width):
             entries = slice(start, start + width)
             values = self._values(self._used, entries) * self._is_defined[entries]
-            least = values.min(axis=0)
-            is_log = takes_logs & (least > 0) & (values.max(axis=0) > _WIDE_RANGE * least)
+            least, most = values.min(axis=0), values.max(axis=0)
+            slack = _CONSTANT * np.abs(values).max()  # the values have some round-off
+            is_positive = self._is_positive[entries] & (least >= -slack)
+            is_chance = is_positive & self._is_chance[entries] & (most <= 1 + slack)
+            is_log = takes_logs & (least > slack) & (most > _WIDE_RANGE * least) & ~is_chance
+            links = np.select(
+                [is_log, is_chance, is_positive], ["log", "probability", "not negative"], "identity"
+            )
             values[:, is_log] = np.log(values[:, is_log])
             mean = self._weights @ values
             spread = np.sqrt(self._weights @ np.square(values - mean))
             spread = np.maximum(spread, _CONSTANT * np.abs(mean) + 1e-300)
-            yield entries, is_log, mean, spread, (values - mean) / spread
+            yield entries, links, mean, spread, (values - mean) / spread
 
 
 def _error(piece: Piece, at_checks: Array, true: Array) -> float:
     if len(true) == 0:
         return np.inf
-    errors = replace(piece, coordinates=at_checks).outputs(slice(None)) - true
-    spreads = piece.outputs(slice(_DRAWS_FOR_SPREAD)).std(axis=0)
+    errors = replace(piece, coordinates=at_checks).outputs() - true
+    spreads = piece.outputs(_DRAWS_FOR_SPREAD).std(axis=0)
     spreads += _CONSTANT * np.abs(true).max() + 1e-300
-    return float((np.sqrt(np.square(errors).mean(axis=0)) / spreads).max())
+    typical = np.sqrt(np.square(errors).mean(axis=0))
+    # What the interpolation misses is a part of the true spread.
+    return float((typical / np.hypot(spreads, typical)).max())
 
 
 def _joined(pieces: list[Piece]) -> list[Piece]:
     """One piece for each link."""
-    groups = ([each for each in pieces if each.link == link] for link in ("identity", "log"))
+    groups = ([each for each in pieces if each.link == link] for link in INVERSES)
     return [
         replace(
             group[0],

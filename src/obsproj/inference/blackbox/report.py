@@ -7,11 +7,8 @@ import numpy as np
 
 from obsproj.base.layout import Layout, is_vector
 from obsproj.distributions.gaussian import Gaussian, root_of
-from obsproj.inference.blackbox.emulation import (
-    ACCEPTED_FORECAST_ERROR,
-    forecast_pieces,
-    measured_pieces,
-)
+from obsproj.distributions.priors import IndependentPrior
+from obsproj.inference.blackbox.emulation import ACCEPTED_FORECAST_ERROR, emulate
 from obsproj.inference.blackbox.goodness import chi_squared, fitted_parameters
 from obsproj.inference.blackbox.linearisation import Mode
 from obsproj.inference.blackbox.rounds import Verdict
@@ -20,6 +17,8 @@ from obsproj.inference.blackbox.search import Search
 from obsproj.inference.emulator import Emulator
 from obsproj.inference.likelihood.terms import GaussianTerm
 from obsproj.inference.result import Fit
+from obsproj.inference.results.bounds import pressed_bounds
+from obsproj.inference.results.marginals import marginals_of
 from obsproj.methods.problem import Basis, Problem
 from obsproj.moments.moments import Moments
 from obsproj.moments.spectrum import decompose
@@ -40,12 +39,13 @@ def as_fit(runs: Runs, search: Search, verdict: Verdict, layout: Layout) -> Fit:
         names = (*runs.model.free_names, *(likelihood.unknowns.names or ()))
     white = verdict.white
     squares, freedom, p_value = chi_squared(runs, fitted_parameters(highest.linear))
-    forecasts, forecast_error = forecast_pieces(runs, verdict.check, white)
-    pieces = measured_pieces(runs, verdict.check.surrogate, white) + forecasts
+    pieces, forecast_error = emulate(runs, verdict.check, white)
+    own = runs.prior.from_white(white[:, :size])
+    samples = np.hstack([own, likelihood.noise_values(white[:, size:])])
+    priors = runs.prior.distributions if isinstance(runs.prior, IndependentPrior) else None
+    unknowns = likelihood.unknowns.distributions if likelihood.unknowns else []
     return Fit(
-        samples=np.hstack(
-            [runs.prior.from_white(white[:, :size]), likelihood.noise_values(white[:, size:])]
-        ),
+        samples=samples,
         names=names,
         converged=verdict.objection is None,
         stop_reason=stop_reason,
@@ -62,7 +62,8 @@ def as_fit(runs: Runs, search: Search, verdict: Verdict, layout: Layout) -> Fit:
         projection=_local_projection(runs, highest, verdict, layout, stop_reason),
         batches=runs.supply.batches,
         forecast_error=forecast_error,
-        _emulator=Emulator(pieces, layout, likelihood.data),
+        _emulator=Emulator(pieces, layout, likelihood.data, samples[:, own.shape[1] :]),
+        _marginals=marginals_of(samples, priors or runs.prior.gaussian, unknowns),
     )
 
 
@@ -137,6 +138,22 @@ def warnings_of(fit: Fit, runs: Runs, verdict: Verdict) -> Iterator[str]:
             f"{fit.forecast_error:.2g} of their spread; lower tol, or run the model at some of "
             "the draws for those forecasts. The posterior itself is not affected"
         )
+    if fit.converged:
+        yield from _bound_warnings(runs, verdict)
+
+
+def _bound_warnings(runs: Runs, verdict: Verdict) -> Iterator[str]:
+    own, noise = np.split(verdict.white.T, [runs.prior.size])
+    if isinstance(runs.prior, IndependentPrior):
+        for name, prior, white in zip(
+            runs.model.free_names, runs.prior.distributions, own, strict=True
+        ):
+            yield from pressed_bounds(name, prior, white, argument=None)
+    if (unknowns := runs.likelihood.unknowns) is not None:
+        firsts = {at: name for data in runs.likelihood.data for name, at in data.unknown.items()}
+        for at, name in enumerate(unknowns.names or ()):
+            argument = firsts[max(first for first in firsts if first <= at)]
+            yield from pressed_bounds(name, unknowns.distributions[at], noise[at], argument)
 
 
 def _advice(runs: Runs, verdict: Verdict) -> str:

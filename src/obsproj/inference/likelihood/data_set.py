@@ -66,9 +66,13 @@ class DataSet:
         if isinstance(self.noise, Gaussian):
             is_known[self.noise.cov.infinite()] = False
         entries, drawn = np.flatnonzero(is_known), np.full(outputs.shape, np.nan)
-        family, outputs = self.family(entries), outputs[:, entries]
+        if len(entries) == 0:
+            return drawn
+        kept = slice(None) if is_known.all() else entries  # a slice is far quicker
+        family, outputs = self.family(entries), outputs[:, kept]
         is_valid = np.isfinite(family.link.apply(outputs))
         arguments = self.known_at(entries) | self.unknown_at(entries, noise)
         measured = family.draw(np.where(is_valid, outputs, 1), rng, **arguments)
-        drawn[:, entries] = np.where(is_valid, measured, np.nan)
+        np.copyto(measured, np.nan, where=~is_valid)
+        drawn[:, kept] = measured
         return drawn

@@ -12,6 +12,11 @@ from obsproj.distributions.gaussian import Gaussian
 from obsproj.inference.likelihood.links import COUNT, IDENTITY, LOG, LOGIT, Link
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+_LARGEST_MEAN = 1e18
+CANNOT_DRAW = (
+    "noise cannot be drawn from your own likelihood, which only scores outputs and is not saved "
+    "with a fit; pass noisy=False, and add the noise yourself"
+)
 # Whether each value is at fault, and what the fault is.
 Faults = Iterator[tuple[Mask, str]]
 
@@ -131,7 +136,7 @@ class Poisson(Family):
         return np.log(outputs) @ self.y - outputs.sum(axis=1) - gammaln(self.y + 1).sum()
 
     def draw(self, outputs: Array, rng: np.random.Generator) -> Array:
-        return rng.poisson(outputs).astype(float)
+        return _counts(outputs, rng)
 
     def faults(self, **known: Any) -> Faults:
         yield self.y < 0, "is negative, but it must be a count"
@@ -155,7 +160,7 @@ class NegativeBinomial(Family):
         return (ways + logs).sum(axis=1)
 
     def draw(self, outputs: Array, rng: np.random.Generator, dispersion: Any) -> Array:
-        return rng.poisson(rng.gamma(dispersion, outputs / dispersion)).astype(float)
+        return _counts(rng.gamma(dispersion, outputs / dispersion), rng)
 
     def guess(self, **known: Any) -> tuple[Array, Array | float]:
         logs = np.log(self.y + 0.5)
@@ -234,13 +239,18 @@ class UsersFunction(Family):
         return logs.ravel()
 
     def draw(self, outputs: Array, rng: np.random.Generator, **values: Any) -> Array:
-        raise ValueError("noise cannot be drawn from your own likelihood; pass noisy=False")
+        raise ValueError(CANNOT_DRAW)
 
     def _usage(self, outputs: Array) -> str:
         return (
             f"it gets y of shape {self.y.shape}, which has no missing values, and outputs of shape "
             f"{outputs.shape}, and must return one log-likelihood per row, as .sum(axis=1) does"
         )
+
+
+def _counts(means: Array, rng: np.random.Generator) -> Array:
+    """Poisson draws. NumPy refuses a huge mean, whose scatter is a billionth of it or less."""
+    return np.where(means > _LARGEST_MEAN, means, rng.poisson(np.minimum(means, _LARGEST_MEAN)))
 
 
 def rough_level(values: Array) -> float:

@@ -1,0 +1,57 @@
+"""The axis of a plot of the fit, such as time, from the file that holds the measurement."""
+
+import re
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from obsproj.base.labels import Labelled, only_counts
+from obsproj.base.layout import Layout, Part
+from obsproj.inference.results.panels import Abscissa, as_abscissa, on_axis
+from obsproj.io.formats import read_table
+
+# Such a column serves even if it is out of order, as it is where several series share a file.
+_AXIS_NAME = re.compile(
+    r"(t|x|time|year|month|week|day|hour|age|depth|distance|position|wavelength|frequency|dose)s?"
+    r"([^a-z].*)?",
+    re.IGNORECASE,
+)
+
+
+def abscissas_of(measurement: Any, layout: Layout) -> dict[str | None, Abscissa]:
+    """`measurement` is that of a problem's spec. A data set with no such column is left out."""
+    sources: dict[str | None, Any] = {None: measurement}
+    if isinstance(measurement, dict) and "data_sets" in measurement:
+        sources = {entry["name"]: entry["value"] for entry in measurement["data_sets"]}
+    found = {}
+    for part in layout:
+        if isinstance(source := sources.get(part.key), dict) and len(part.shape) == 1:
+            # Whatever matters about this file was said when the measurement was read.
+            with suppress(ValueError), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                if (abscissa := _from_file(source, part)) is not None:
+                    found[part.key] = abscissa
+    return found
+
+
+def _from_file(source: dict[str, Any], part: Part) -> Abscissa | None:
+    """The labels if they are numbers or dates, or else the first column of numbers."""
+    measured = read_table(**source, expect="vector")
+    own, labels = measured.labelled().labels[0], part.labels[0]
+    if own and labels and on_axis(own) is not None and (x := on_axis(labels)) is not None:
+        is_named = len(measured.label_columns) == 1 and not measured.label_columns[0].isdecimal()
+        if is_named and ("index" in source or not only_counts(own)):
+            return Abscissa(x, measured.label_columns[0])
+    if source.get("column") is None:
+        return None
+    first = read_table(**source | {"column": str(len(measured.label_columns) + 1)}, expect="vector")
+    values, names = first.values.ravel(), first.labelled().labels[-1]
+    name = names[0] if names else None
+    is_ordered = (np.diff(values) > 0).all() or (np.diff(values) < 0).all()
+    if np.array_equal(first.values, measured.values, equal_nan=True) or np.isnan(values).any():
+        return None
+    if not (is_ordered or _AXIS_NAME.fullmatch(name or "")):
+        return None
+    return as_abscissa(Labelled(values, (own,)), part)._replace(name=name)
