@@ -1,6 +1,7 @@
 """`infer` against closed forms and grids."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -98,11 +99,12 @@ SHAPES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:the posterior of x1 presses")
 @pytest.mark.parametrize(("model", "priors", "truth", "box"), SHAPES.values(), ids=SHAPES)
 def test_a_nonlinear_posterior_matches_a_grid(model, priors, truth, box):
     y, points = measure(model, truth), []
-    fit = op.infer(lambda x: points.append(x) or model(x), priors, NOISE, y)
+    is_cut = priors is SHAPES["at a bound"][1]
+    with pytest.warns(UserWarning, match="presses") if is_cut else nullcontext():
+        fit = op.infer(lambda x: points.append(x) or model(x), priors, NOISE, y)
     assert_right(fit, *on_grid(model, priors, y, box))
     assert fit.runs == len(points) < 800
     for prior, values in zip(priors, np.transpose(points), strict=True):
