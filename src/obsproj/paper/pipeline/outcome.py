@@ -62,7 +62,8 @@ class Outcome:
             self._logger.warning(f"{count} points rest on unconverged solves: see {path}")
 
     def _set_aside(self, path: Path) -> None:
-        self._logger.warning(f"The model has changed. Its earlier runs are set aside in {path}")
+        if any(path.glob("runs/*.npz")):
+            self._logger.warning(f"The problem has changed. Earlier runs are set aside in {path}")
 
     def _posterior(self, path: Path) -> None:
         summary = json.loads(path.read_bytes())

@@ -54,7 +54,7 @@ def _vacate(folder: Path, model: str) -> None:
         owner = _owner(folder, model)
         last = max((int(path.name[-3:]) for path in _aside(folder, owner)), default=0)
         place = store.rename(folder / f"store-{owner}-{last + 1:03}")
-        print(f"The model has changed. Its earlier runs are set aside in {place}")
+        print(f"The problem has changed, so its store is set aside in {place}")
     _claim(folder, model)
 
 
