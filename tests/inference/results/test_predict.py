@@ -1,0 +1,106 @@
+"""Predictions and forecasts, against the model itself at the same draws."""
+
+import fits
+import numpy as np
+import pytest
+from fits import PRIOR, TIMES, decay, measured, quietly
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import obsproj as op
+from benchmarks import forecasts
+from obsproj.base.labels import values_of
+
+
+def error_in_spreads(predicted, true):
+    return np.sqrt(np.square(predicted - true).mean(axis=0)) / true.std(axis=0)
+
+
+def test_row_i_is_the_output_at_draw_i():
+    fit = fits.plain()
+    true = np.array([decay(*point) for point in fit.samples[:2000]])
+    assert error_in_spreads(fit.predict(2000), true).max() < 0.02
+    assert fit.observation_names is None
+    scores = (fit.bands([10, 50]) - np.percentile(true, [10, 50], axis=0)) / true.std(axis=0)
+    assert_allclose(scores, 0, atol=0.15)
+
+
+def test_a_dict_keeps_its_shapes_and_the_models_order():
+    fit = fits.several()
+    predicted, noisy = fit.predict(2000), fit.predict(2000, noisy=True)
+    runs = [fits.several_outputs(*point[:2]) for point in fit.samples[:2000]]
+    assert list(predicted) == list(fit.bands()) == ["wells", "table/1", "counts"]
+    for key, values in predicted.items():
+        true = np.array([values_of(run[key]) for run in runs])
+        assert values.shape == noisy[key].shape == true.shape
+        assert error_in_spreads(values, true).max() < 0.02
+    names = fit.observation_names
+    assert (names["wells"], names["table/1"][1], names["counts"]) == (fits.WELLS, ("a", "b"), None)
+    assert_allclose((noisy["wells"] - predicted["wells"]).std(axis=0), [1, 0.1, 0.01], rtol=0.1)
+    scores = (noisy["table/1"] - predicted["table/1"]) / fit.samples[:2000, 2, None, None]
+    assert stats.kstest(scores.ravel(), "norm").pvalue > 0.001
+
+
+def test_the_seed_decides_the_noise():
+    fit = fits.plain()
+    assert_array_equal(fit.predict(5, True, 1), fit.predict(5, True, np.random.default_rng(1)))
+    assert (fit.predict(5, True, 1) != fit.predict(5, True, 2)).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*missing", "error:predictions")
+@pytest.mark.parametrize(
+    ("law", "noise"),
+    [("logistic", "known normal"), ("logistic", "Poisson"), ("gompertz", "unknown log-normal")],
+)
+def test_a_growth_curve_is_forecast_from_its_start(law, noise):
+    fit, errors = forecasts.forecast(getattr(forecasts, law), noise, seed=1)
+    assert fit.converged
+    assert errors.max() < 0.1
+
+
+def test_a_forecast_that_cannot_be_interpolated_is_warned_of():
+    def forward(height, rate):
+        return np.append(decay(height, rate), np.sin(1e4 * rate))
+
+    with pytest.warns(UserWarning, match="predictions of the outputs that have no measurement"):
+        fit = quietly(forward, PRIOR, op.Gaussian(0, 0.05**2), np.append(measured(), np.nan))
+    true = np.array([forward(*point) for point in fit.samples[:1000]])
+    assert fit.converged
+    assert_allclose(fit.forecast_error, error_in_spreads(fit.predict(1000), true).max(), rtol=0.3)
+
+
+@pytest.mark.filterwarnings("error:predictions")
+def test_constant_and_undefined_forecasts():
+    def forward(height, rate):
+        return np.append(decay(height, rate), [0, 7, np.nan])
+
+    fit = quietly(forward, PRIOR, op.Gaussian(0, 0.05**2), np.append(measured(), [np.nan] * 3))
+    assert_allclose(fit.predict(10)[:, -3:], [[0, 7, np.nan]] * 10, atol=1e-6)
+    assert_allclose(fit.bands([50], noisy=True)[0, -3:], [0, 7, np.nan], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:predictions")
+def test_a_forecast_stays_in_the_range_of_its_noise():
+    def chances(x):
+        return np.clip(x[0] * np.array([1, 1, 1, 2]), 0, 1)
+
+    fit = quietly(chances, [stats.uniform()], op.Noise("binomial", trials=20), [9, 10, 11, np.nan])
+    assert fit.predict(20_000).max() == 1
+    assert np.isfinite(fit.predict(20_000, noisy=True)).all()
+
+
+@pytest.mark.parametrize(
+    ("call", "complaint"),
+    [
+        (lambda fit: fit.predict(0), "at least 1"),
+        (lambda fit: fit.predict(20_001), "there are 20000 draws"),
+        (lambda fit: fit.bands([50, 101]), "from 0 to 100"),
+        (lambda fit: fit.predict(5, noisy=True), "your own likelihood"),
+        (lambda fit: fit.bands(noisy=True), "your own likelihood"),
+    ],
+)
+def test_refused(call, complaint):
+    fit = fits.own_likelihood()
+    assert fit.predict(3).shape == (3, len(TIMES))
+    with pytest.raises(ValueError, match=complaint):
+        call(fit)
