@@ -19,7 +19,7 @@ _LEAST_REACH = 4  # standard deviations, beyond which lies 3e-5 of the probabili
 _LARGEST_VALUE = 1e150  # whose square still fits in a float
 _GAP_DEPTH = 1e-6  # a density this far below those on both sides of it is a gap
 _GAP_PROBES = np.arange(1, 8)[:, None] / 8  # between two quantiles
-_BISECTIONS = 60  # which exhaust double precision
+_INVERSION_STEPS = 8  # each gains two digits, since neighbouring quantiles are close
 
 
 class Quantiles:
@@ -44,29 +44,34 @@ class Quantiles:
         grid = np.append(-grid[len(below) - 1 : 0 : -1], grid[: len(above)])
         values = np.append(below[:0:-1], above)
         _require_one_piece(distribution, values[np.abs(grid) < _LEAST_REACH], name)
-        self.reach = float(grid[0]), float(grid[-1])
         self._curve: Callable[[Array], Array]
         if _is_normal(distribution):
-            self.reach = -1e6, 1e6
+            grid = np.array([-1e6, -1, 1, 1e6])
             mean, std = above[0], above[64] - above[0]
             self._curve = lambda white: mean + std * white
         else:
             with np.errstate(over="ignore"):  # where the quantiles are flat, next to a bound
                 self._curve = PchipInterpolator(grid, values)
+        self._grid, self.reach = grid, (float(grid[0]), float(grid[-1]))
 
     def __call__(self, white: Array) -> Array:
         values = self._curve(np.minimum(np.maximum(white, self.reach[0]), self.reach[1]))
         return np.minimum(np.maximum(values, self.lowest), self._highest)
 
     def to_white(self, values: Array) -> Array:
-        """The inverse, by bisection. A value that is out of reach gives NaN."""
-        low, high = (np.full(len(values), end) for end in self.reach)
-        is_inside = (self(low) <= values) & (values <= self(high))
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            is_below = self(middle) < values
-            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-        return np.where(is_inside, high, np.nan)
+        """The inverse, by false position between two quantiles. Out of reach it gives NaN."""
+        ends = self(self._grid)
+        above = np.clip(np.searchsorted(ends, values), 1, len(ends) - 1)
+        low, high = self._grid[above - 1], self._grid[above]
+        under, over = values - ends[above - 1], ends[above] - values
+        is_inside = (under >= 0) & (over >= 0)
+        for _ in range(_INVERSION_STEPS):
+            with np.errstate(all="ignore"):
+                white = low + (high - low) * np.nan_to_num(under / (under + over)).clip(0, 1)
+            misses = self(white) - values
+            low, under = np.where(misses < 0, (white, -misses), (low, under))
+            high, over = np.where(misses < 0, (high, over), (white, misses))
+        return np.where(is_inside, white, np.nan)
 
 
 def _is_normal(distribution: Any) -> bool:

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -15,7 +16,7 @@ from obsproj.base.layout import Layout
 from obsproj.base.types import Array, FilePath, Mask
 from obsproj.distributions.priors import IndependentPrior
 from obsproj.inference.blackbox.goodness import complaints, fitted_parameters
-from obsproj.inference.blackbox.inheritance import useful_points
+from obsproj.inference.blackbox.inheritance import EarlierSearch, earlier_search, useful_points
 from obsproj.inference.blackbox.report import as_fit, warnings_of
 from obsproj.inference.blackbox.rounds import Rounds
 from obsproj.inference.blackbox.runs import Runs
@@ -204,18 +205,27 @@ class _Problem:
         def likelihood() -> Likelihood:
             return Likelihood(self._data, self._unknowns)
 
+        measured = int(np.isfinite(self.measurement.values).sum())
         if not supply.is_resumed:
-            supply.begin(useful_points(supply, model, likelihood))
+            points = useful_points(supply, model, likelihood)
+            supply.begin(points, earlier=earlier_search(supply, model, measured))
+        earlier = supply.note["earlier"] and EarlierSearch.from_note(supply.note["earlier"])
         runs = Runs(supply, model, likelihood, self._max_runs)
         runs.inherit(supply.first_points)
         search = Search(runs, rng, self._guesses)
-        search.begin()
+        search.begin(earlier)
         supply.runner.raise_if_all_failed()
-        if not search.modes:
+        if not search.atlas.modes:
             raise ValueError(self._why_no_mode(runs))
         verdict = Rounds(runs, search, self._tol, rng).finish()
+        # One that built on an earlier search keeps its terms, so that small changes cannot add up.
+        terms = earlier if search.took_over else EarlierSearch.empty(model, measured)
+        modes = runs.points[[mode.run for mode in search.atlas.modes]]
+        supply.save_note(
+            search=replace(terms, ends=runs.points[search.ends], modes=modes).as_note()
+        )
         fit = as_fit(runs, search, verdict, self._layout)
-        fitted = fitted_parameters(search.leading()[0].linear)
+        fitted = fitted_parameters(search.atlas.leading()[0].linear)
         return fit, [*warnings_of(fit, runs, verdict), *complaints(runs, fitted, rng)]
 
     def _why_no_mode(self, runs: Runs) -> str:

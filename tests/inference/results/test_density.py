@@ -39,7 +39,9 @@ def test_regions_cover_the_true_ones(shape):
         assert np.sum(true ^ drawn) < 0.12 * np.sum(true)
 
 
-@pytest.mark.parametrize("true", [stats.norm(3, 2), stats.expon(), stats.uniform(), stats.lognorm(2)])
+@pytest.mark.parametrize(
+    "true", [stats.norm(3, 2), stats.expon(), stats.uniform(), stats.lognorm(2)]
+)
 def test_draws_of_the_prior_have_its_curve_up_to_the_bounds(true):
     draws = true.rvs((20_000, 1), random_state=0)
     (is_log,), (ends,), _, (prior,) = marginals_of(draws, [true], [])

@@ -63,7 +63,9 @@ def test_data_bands_and_residuals_follow_x():
     spread = np.hypot(outputs.std(axis=0), 0.05)
     assert_allclose(dots(below)[1][::-1], (y - outputs.mean(axis=0)) / spread, atol=0.1)
     tops = [band.get_paths()[0].vertices[:, 1].max() for band in above.collections]
-    assert_allclose(tops, outputs[:, 0].mean() + 1.96 * np.r_[spread[0], outputs[:, 0].std()], atol=0.01)
+    assert_allclose(
+        tops, outputs[:, 0].mean() + 1.96 * np.r_[spread[0], outputs[:, 0].std()], atol=0.01
+    )
 
 
 DAYS = np.arange("2020-01-01", "2020-01-13", dtype="datetime64[D]")

@@ -18,13 +18,22 @@ A = np.array([0.2, 0.5, 0.9])
 PER_ENTRY = np.array([1.0, 2, 3])
 COV = np.array([[1, 0.8, 0], [0.8, 4, -1], [0, -1, 9]])
 FAMILIES = {
-    "normal": (op.Noise("normal", std=PER_ENTRY, relative=2), stats.norm(A, np.hypot(PER_ENTRY, 2 * A))),
+    "normal": (
+        op.Noise("normal", std=PER_ENTRY, relative=2),
+        stats.norm(A, np.hypot(PER_ENTRY, 2 * A)),
+    ),
     "correlated": (op.Noise("normal", std=2, autocorrelation=0.9), stats.norm(A, 2)),
     "lognormal": (op.Noise("lognormal", std=0.4), stats.lognorm(0.4, scale=A)),
     "student": (op.Noise("student", scale=2, dof=3), stats.t(3, A, 2)),
-    "student, each": (op.Noise("student", scale=2, dof=3 * PER_ENTRY), stats.t(3 * PER_ENTRY, A, 2)),
+    "student, each": (
+        op.Noise("student", scale=2, dof=3 * PER_ENTRY),
+        stats.t(3 * PER_ENTRY, A, 2),
+    ),
     "poisson": (op.Noise("poisson"), stats.poisson(A)),
-    "negative-binomial": (op.Noise("negative-binomial", dispersion=0.5), stats.nbinom(0.5, 0.5 / (0.5 + A))),
+    "negative-binomial": (
+        op.Noise("negative-binomial", dispersion=0.5),
+        stats.nbinom(0.5, 0.5 / (0.5 + A)),
+    ),
     "binomial": (op.Noise("binomial", trials=10 * PER_ENTRY), stats.binom([10, 20, 30], A)),
     "gaussian": (op.Noise(op.Gaussian(5, COV), scale=2), stats.norm(A + 5, 2 * PER_ENTRY)),
 }

@@ -41,7 +41,9 @@ def test_a_users_likelihood_is_not_kept(tmp_path):
 
 def test_an_operator_is_kept_whole_only_if_it_is_small(tmp_path, monkeypatch):
     cov = 0.05**2 * 0.5 ** np.abs(np.subtract.outer(np.arange(12), np.arange(12)))
-    fit = fits.quietly(fits.decay, fits.PRIOR, op.Gaussian(0, aslinearoperator(cov)), fits.measured())
+    fit = fits.quietly(
+        fits.decay, fits.PRIOR, op.Gaussian(0, aslinearoperator(cov)), fits.measured()
+    )
     assert_allclose(reloaded(fit, tmp_path).predict(5, noisy=True), fit.predict(5, noisy=True))
     monkeypatch.setattr(saving, "_MOST_ROWS_MADE_DENSE", 5)
     loaded = reloaded(reloaded(fit, tmp_path), tmp_path)

@@ -1,191 +1,193 @@
 """From one start to a mode, in as few runs as it can.
 
-A descent follows the survey for as long as that pays. It then takes Levenberg–Marquardt steps, with
-a Jacobian from finite differences that Broyden's (1965) rank-one updates keep up between them.
+A descent follows the survey for as long as that pays. Otherwise it takes Levenberg–Marquardt steps,
+with a Jacobian from finite differences that Broyden's updates keep up between them.
 """
 
-from collections.abc import Generator
-from typing import Protocol
+from collections.abc import Callable, Generator
 
 import numpy as np
 
 from obsproj.base.types import Array, Indices
-from obsproj.inference.blackbox.linearisation import Linearisation, Mode, Step
+from obsproj.distributions.priors import IndependentPrior, Prior
+from obsproj.inference.blackbox.atlas import Atlas
+from obsproj.inference.blackbox.jacobian import difference_lengths, differenced
+from obsproj.inference.blackbox.linearisation import Linearisation, Mode, Step, Tether
 from obsproj.inference.blackbox.runs import Runs
 
 # A descent yields the points that it wants, and is sent the numbers of their runs.
 Steps = Generator[Array, Indices, None]
 
-# Differences are long, since tiny steps fail on models that round their input.
-_LONGEST_DIFFERENCE = 0.01  # in prior deviations
-_WANTED_CHANGE = 3.0  # in noise deviations
-# What a difference is multiplied by: after a failure, past a rounded input, and at a steep wall.
-_REVERSE, _LENGTHEN, _SHORTEN = -0.9, 20, 0.01
-_FIRST_RADIUS = 1.5  # in prior deviations, for each parameter
+_FIRST_RADIUS = 1.5  # prior deviations for each parameter: as far as two draws lie apart
 _SETTLED = 0.25  # the decrease of the cost, in nats, that is not worth another step
-_GOOD_STEP = 0.25  # the least fraction of its predicted decrease that a good step gains
-_MOST_CORRECTIONS = 3
-_GOOD_LEAD = 0.3  # the least share of the excess cost that a step of the survey should gain
-_MOST_POOR_LEADS = 2
+_ON_THE_RIDGE = 2.0  # nats above the best mode, which is well inside the posterior
+# The usual trust-region ratios of the gain to its prediction (Nocedal and Wright 2006, §4.1).
+_GOOD_STEP, _VERY_GOOD_STEP = 0.25, 0.5
+_MOST_CORRECTIONS = 4  # each costs one run, where a shorter step costs a Jacobian
+_GOOD_LEAD = 0.3  # the share of the excess cost that a step of the survey should gain
+_POOR_LEADS_AT_FIRST, _MOST_POOR_LEADS = 2, 5
 _HOPELESS = 0.1  # of the excess over the best mode: a descent that can gain less is given up
-_MOST_JACOBIANS = 25
-
-
-class Guide(Protocol):
-    """What a descent is told of the search as a whole."""
-
-    @property
-    def least_cost(self) -> float:
-        """Of any mode, or infinity."""
-
-    @property
-    def room(self) -> int:
-        """The runs that each descent may add to a batch at no cost in time."""
-
-    def recognise(self, run: int) -> Mode | None:
-        """The known mode in whose linear range the run lies."""
-
-    def lead(self, run: int) -> Mode | Array | None:
-        """As `Survey.lead`."""
+_PATIENCE, _MOST_JACOBIANS = 3, 25  # Jacobians: to show a gain, and to catch up with a mode
+_TANGENT = 1e-4  # of a step
 
 
 class Descent:
-    """`end` is the mode that it reached, and stays None if it was given up."""
+    """`end` is the mode that it reached, and stays None if it was given up.
 
-    def __init__(self, runs: Runs, start: int, guide: Guide) -> None:
-        self._runs, self._guide, self.run = runs, guide, start
+    `room` tells how many runs it may add to a batch at no cost in time. Unless it `is_led`, the
+    survey may tell where it would end, but takes no step for it.
+    """
+
+    def __init__(
+        self, runs: Runs, atlas: Atlas, start: int, room: Callable[[], int], is_led: bool
+    ) -> None:
+        self._runs, self._atlas, self.run, self._room = runs, atlas, start, room
         self.end: Mode | None = None
         self.linear: Linearisation | None = None
+        self.trail: list[Linearisation] = []  # one for each Jacobian
+        self._poor_leads = 0 if is_led else _MOST_POOR_LEADS
         self._radius = _FIRST_RADIUS * np.sqrt(runs.prior.size)
-        self._is_differenced = False
+        self._kind = "white"  # the coordinates in which steps are straight
         self._made_ahead: dict[int, Indices] = {}
 
     def steps(self) -> Steps:
-        yield from self._follow_survey()
-        runs, jacobians, hopeless = self._runs, 0, 0
-        is_stale, looked_at = True, self.run
+        is_stale, looked_at, lead = True, None, None
         while self.end is None:
-            if self.run != looked_at:
-                looked_at = self.run
-                lead = self._guide.recognise(self.run) or self._guide.lead(self.run)
-                if isinstance(lead, Mode):
-                    self.end = lead
-                    return
-            excess = runs.costs[self.run] - self._guide.least_cost
-            if is_stale or self.run in self._made_ahead:
-                if jacobians >= _MOST_JACOBIANS and excess > runs.edge:
-                    return
-                yield from self._difference()
-                jacobians += 1
-                assert self.linear is not None
-                is_hopeless = (
-                    excess > 3 * runs.edge and self.linear.step(np.inf).gain < _HOPELESS * excess
-                )
-                hopeless = hopeless + 1 if is_hopeless else 0
-                if hopeless == 2:
-                    return
-            assert self.linear is not None
-            step = self.linear.step(self._radius)
-            if step.gain < (_SETTLED if step.damping == 0 else 0.01 * _SETTLED):
-                if self._is_differenced:
-                    self.end = Mode(self.linear)
-                is_stale = True
-            else:
-                is_good = yield from self._try(step)
-                is_stale = not is_good and not self._is_differenced
-
-    def _follow_survey(self) -> Steps:
-        runs, poor_leads = self._runs, 0
-        while True:
-            lead = self._guide.recognise(self.run) or self._guide.lead(self.run)
+            if self.run != looked_at or not self.trail:
+                looked_at, lead = self.run, self._atlas.lead(self.run)
+            patience = _MOST_POOR_LEADS if self.trail else _POOR_LEADS_AT_FIRST
             if isinstance(lead, Mode):
                 self.end = lead
-            if not isinstance(lead, np.ndarray) or poor_leads == _MOST_POOR_LEADS:
-                return
-            trial = yield from self._run_at(lead)
-            excess = runs.costs[self.run] - runs.costs.min() + runs.edge
-            poor_leads += not runs.costs[self.run] - runs.costs[trial] > _GOOD_LEAD * excess
-            self.run = min(self.run, trial, key=lambda run: runs.costs[run])
+            elif is_stale and lead is not None and self._poor_leads < patience:
+                yield from self._follow(lead)
+                lead = None
+            elif is_stale or self.run in self._made_ahead:
+                ahead, is_stale = self._made_ahead.pop(self.run, None), False
+                self.linear = yield from differenced(self._runs, self.run, self.linear, ahead)
+                self.trail.append(self.linear)
+                if self._is_hopeless():
+                    return
+            else:
+                assert self.linear is not None
+                step = self.linear.step(self._radius)
+                if self._is_at_rest(step):
+                    self.end = Mode(self.linear) if self._is_differenced else None
+                    is_stale, lead = True, None
+                else:
+                    is_good = yield from self._try(self.linear, step)
+                    is_stale = not is_good and not self._is_differenced
 
-    def _run_at(self, white: Array) -> Generator[Array, Indices, int]:
-        """If the batch has room, the differences around a point are run along with it."""
-        if self._guide.room <= len(white):
-            return int((yield white[None])[0])
-        done = yield np.vstack([white, white + np.diag(self._difference_lengths(white))])
-        self._made_ahead[int(done[0])] = done[1:]
-        return int(done[0])
+    @property
+    def _is_differenced(self) -> bool:
+        return bool(self.trail) and self.trail[-1].run == self.run
 
-    def _try(self, step: Step) -> Generator[Array, Indices, bool]:
-        assert self.linear is not None
+    @property
+    def _excess(self) -> float:
+        return self._runs.costs[self.run] - self._atlas.least_cost
+
+    def _recent_gain(self) -> float:
+        if len(self.trail) <= _PATIENCE:
+            return np.inf
+        return self._runs.costs[self.trail[-_PATIENCE - 1].run] - self._runs.costs[self.run]
+
+    def _is_at_rest(self, step: Step) -> bool:
+        if step.gain < (_SETTLED if step.damping == 0 else _SETTLED / 100):
+            return True
+        if not self._is_differenced:
+            return False
+        if self._recent_gain() < _SETTLED:  # on a kink, the predicted gains never come
+            return True
+        is_as_high = -_SETTLED < self._excess < _ON_THE_RIDGE
+        return is_as_high and self.trail[-1].step(np.inf).gain < self._excess + _ON_THE_RIDGE
+
+    def _is_hopeless(self) -> bool:
+        """Whether it is far above a known mode, and is slow or has little left to gain."""
+        if self._excess < self._runs.edge or len(self.trail) < 2:
+            return False
+        little = _HOPELESS * self._excess
+        is_spent = all(at.step(np.inf).gain < little for at in self.trail[-2:])
+        return is_spent or self._recent_gain() < little or len(self.trail) > _MOST_JACOBIANS
+
+    def _follow(self, lead: Array) -> Steps:
+        runs, before = self._runs, self._runs.costs[self.run]
+        trial = yield from self._run_at(lead)
+        excess = before - runs.costs.min() + runs.edge
+        self._poor_leads += not before - runs.costs[trial] > _GOOD_LEAD * excess
+        if runs.costs[trial] < before:
+            self._move_to(trial)
+
+    def _try(self, linear: Linearisation, step: Step) -> Generator[Array, Indices, bool]:
+        """Take the step if it gains, and resize the trust region. Returns whether it was good."""
         runs, was_differenced = self._runs, self._is_differenced
         cost, length = runs.costs[self.run], float(np.linalg.norm(step.shift))
-        trial = yield from self._run_at(runs.white[self.run] + step.shift)
-        # A straight step leaves a curved valley, and chord steps bring it back to the floor. They
-        # do the work of geodesic acceleration (Transtrum and Sethna 2012).
-        longest = length
-        for _ in range(_MOST_CORRECTIONS if was_differenced else 0):
-            if runs.failed[trial] or cost - runs.costs[trial] > _GOOD_STEP * step.gain:
-                break
-            back = self.linear.step(np.inf, trial, step.damping)
-            if np.linalg.norm(back.shift) > longest or back.gain < (runs.costs[trial] - cost) / 2:
-                break
-            corrected = yield from self._run_at(runs.white[trial] + back.shift)
-            if not runs.costs[corrected] < runs.costs[trial]:
-                break
-            trial, longest = corrected, float(np.linalg.norm(back.shift))
+        ends = straight_ends(runs.prior, runs.white[self.run], step.shift)
+        trial = yield from self._run_at(ends.get(self._kind, ends["white"]))
+        if was_differenced and not runs.failed[trial]:
+            trial = yield from self._correct(Linearisation(runs, trial, linear.slopes), step, ends)
         achieved = (cost - runs.costs[trial]) / step.gain
         if achieved > (0 if was_differenced else _GOOD_STEP):
             self._move_to(trial)
-        if achieved > 2 * _GOOD_STEP:
+        if achieved > _VERY_GOOD_STEP:
             self._radius = max(self._radius, 2 * length)
         elif achieved < _GOOD_STEP and was_differenced:
             self._radius = length / 3
         return bool(achieved > _GOOD_STEP)
 
-    def _move_to(self, run: int) -> None:
-        assert self.linear is not None
-        runs = self._runs
-        shift, slopes = runs.white[run] - runs.white[self.run], runs.widen(self.linear.slopes)
-        surprise = runs.residuals[run] - runs.residuals[self.run] - shift @ slopes
-        self.linear = Linearisation(runs, run, slopes + np.outer(shift / (shift @ shift), surprise))
-        self.run, self._is_differenced = run, False
+    def _correct(
+        self, there: Linearisation, step: Step, ends: dict[str, Array]
+    ) -> Generator[Array, Indices, int]:
+        """A straight step leaves a curved valley, and chord steps bring it back to the floor.
 
-    def _wanted_change(self) -> float:
-        """Of the residual: a few noise deviations, or a thousandth of the way to the best run."""
-        runs = self._runs
-        unit = 1.0 if self.linear is None else self.linear.unit
-        return max(_WANTED_CHANGE * unit, 1e-3 * float(np.linalg.norm(runs.residuals[self.run])))
-
-    def _difference_lengths(self, white: Array) -> Array:
-        lengths = np.full(len(white), _LONGEST_DIFFERENCE)
-        if self.linear is not None:
-            wanted, sensitivities = (
-                self._wanted_change(),
-                np.linalg.norm(self.linear.slopes, axis=1),
-            )
-            lengths = wanted / np.maximum(sensitivities, wanted / _LONGEST_DIFFERENCE)
-        return lengths * np.where(white > 0, -1, 1)  # inwards, where the prior is not flat
-
-    def _difference(self) -> Steps:
-        runs, size = self._runs, self._runs.prior.size
-        origin, wanted = runs.white[self.run], self._wanted_change()
-        lengths, done = self._difference_lengths(origin), self._made_ahead.pop(self.run, None)
-        if done is not None:
-            lengths = (runs.white[done] - origin).diagonal().copy()
-        slopes, pending = np.zeros((size, 0)), np.arange(size)
-        for _ in range(3):
-            if done is None:
-                done = yield origin + np.diag(lengths)[pending]
-            changes, done = runs.residuals[done] - runs.residuals[self.run], None
-            slopes = runs.widen(slopes)
-            slopes[pending] = np.nan_to_num(changes) / lengths[pending, None]
-            sizes = np.linalg.norm(changes, axis=1)
-            is_flat = (sizes == 0) & (np.abs(lengths[pending]) < 10 * _LONGEST_DIFFERENCE)
-            is_steep = sizes > wanted / _SHORTEN
-            causes = [np.isnan(sizes), is_flat, is_steep]
-            factors = np.select(causes, [_REVERSE, _LENGTHEN, _SHORTEN], 1)
-            lengths[pending] *= factors
-            pending = pending[factors != 1]
-            if len(pending) == 0:
+        They do the work of geodesic acceleration (Transtrum and Sethna 2012). The next step is
+        straight in whichever coordinates would have come closest.
+        """
+        runs, cost = self._runs, self._runs.costs[self.run]
+        tether = Tether(runs.white[self.run], step.damping)
+        back = there.step(np.inf, tether)
+        for _ in range(_MOST_CORRECTIONS):
+            here = runs.costs[there.run]
+            is_needed = cost - here < _VERY_GOOD_STEP * step.gain
+            is_promising = back.gain > max(here - cost, _GOOD_STEP * step.gain / 2)
+            is_short = np.linalg.norm(back.shift) < np.linalg.norm(step.shift)
+            if not (is_needed and is_promising and is_short):
                 break
-        self.linear, self._is_differenced = Linearisation(runs, self.run, slopes), True
+            corrected = yield from self._run_at(runs.white[there.run] + back.shift)
+            if not runs.costs[corrected] < here:
+                break
+            there = there.updated(corrected)
+            back = there.step(np.inf, tether)
+        floor = runs.white[there.run] + back.shift
+        self._kind = min(ends, key=lambda k: np.linalg.norm((ends[k] - floor) @ there.white_slopes))
+        return there.run
+
+    def _move_to(self, run: int) -> None:
+        self.run = run
+        if self.linear is not None:
+            self.linear = self.linear.updated(run)
+
+    def _run_at(self, white: Array) -> Generator[Array, Indices, int]:
+        """If the batch has room, the differences around a point are run along with it."""
+        if self._room() <= len(white):
+            return int((yield white[None])[0])
+        done = yield np.vstack([white, white + np.diag(difference_lengths(white, self.linear))])
+        self._made_ahead[int(done[0])] = done[1:]
+        return int(done[0])
+
+
+def straight_ends(prior: Prior, white: Array, shift: Array) -> dict[str, Array]:
+    """Where a step ends if it is straight in each of the prior's kinds of coordinates.
+
+    All set out in the same direction. One that would stray far from the white step is left out.
+    """
+    ends = {"white": white + shift}
+    if not isinstance(prior, IndependentPrior):
+        return ends
+    behind, here, ahead = prior.from_white(white + np.outer([-_TANGENT, 0, _TANGENT], shift))
+    change = (ahead - behind) / (2 * _TANGENT)
+    with np.errstate(all="ignore"):
+        grown = np.where(prior.is_positive, here * np.exp(change / here), here + change)
+        others = prior.to_white(np.array([here + change, grown]))
+    for kind, end in zip(("user", "logarithmic"), others, strict=True):
+        if np.linalg.norm(end - ends["white"]) < np.linalg.norm(shift):
+            ends[kind] = end
+    return ends

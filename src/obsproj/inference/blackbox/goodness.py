@@ -11,7 +11,7 @@ from obsproj.inference.likelihood.families import UsersFunction
 from obsproj.inference.likelihood.terms import Term
 
 IMPLAUSIBLE_P_VALUE = 1e-4  # beyond it, in either tail, a fit comes with a warning
-_POOR_FIT = 1e-3  # a p-value that makes the search try harder
+_POOR_FIT, _PATTERN = 0.01, 3.0  # a p-value and a z-score that make the search try harder
 _REPLICATES, _MOST_REPLICATED_VALUES = 100, 10**7
 # Standard deviations of the replicates' misfit. Its upper tail is the heavier.
 _FAR_ABOVE, _FAR_BELOW = 8.0, 5.0
@@ -33,7 +33,20 @@ def chi_squared(runs: Runs, fitted: int) -> tuple[float, int, float]:
 
 
 def fits_poorly(linear: Linearisation) -> bool:
-    return chi_squared(linear.runs, fitted_parameters(linear))[2] < _POOR_FIT
+    """By χ², or by a pattern in the residuals, which shows even under an unknown level.
+
+    The pattern is the correlation of neighbours, as in the Durbin–Watson test.
+    """
+    runs = linear.runs
+    if chi_squared(runs, fitted_parameters(linear))[2] < _POOR_FIT:
+        return True
+    residual = runs.likelihood.basis.lift(runs.residuals[linear.run])
+    for term in runs.likelihood.terms:
+        own = residual[term.entries]
+        white = np.sign(own) * np.sqrt(np.abs(own * term.weigh(own)))
+        if white[1:] @ white[:-1] * np.sqrt(len(own)) > _PATTERN * (white @ white):
+            return True
+    return False
 
 
 def complaints(runs: Runs, fitted: int, rng: np.random.Generator) -> Iterator[str]:

@@ -1,15 +1,22 @@
 """What a new fit takes over from stored runs, whatever they were made for."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr
 
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Indices, Mask
+from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.supply import Supply
 from obsproj.inference.likelihood.joint import Likelihood
 from obsproj.inference.model import Model
 
 _MOST_RUNS = 500  # and five more for each parameter; more would slow every round
+_QUANTILES = np.array([-3.5, -1.0, 0.0, 1.0, 3.5])  # in prior deviations
+_SMALL_CHANGE = 0.2  # of the prior's probability, and of the number of observations
 
 
 def useful_points(supply: Supply, model: Model, likelihood: Callable[[], Likelihood]) -> Array:
@@ -33,3 +40,56 @@ def useful_points(supply: Supply, model: Model, likelihood: Callable[[], Likelih
     shares = np.linspace(0, 1, most)
     ranks = np.arange(most) + (len(points) - most) * shares**3
     return points[np.argsort(costs)[ranks.astype(int)]]
+
+
+@dataclass(frozen=True)
+class EarlierSearch:
+    """Where the random starts of a fit ended, and where its `modes` were, as the model's points.
+
+    `quantiles` are those of its prior, at `_QUANTILES`, and `measured` counts its observations.
+    """
+
+    ends: Array
+    modes: Array
+    quantiles: Array
+    measured: int
+
+    @classmethod
+    def empty(cls, model: Model, measured: int) -> "EarlierSearch":
+        quantiles = model.points(np.outer(_QUANTILES, np.ones(model.prior.size)))
+        return cls(quantiles[:0], quantiles[:0], quantiles, measured)
+
+    @classmethod
+    def from_note(cls, note: dict[str, Any]) -> "EarlierSearch":
+        ends, modes, quantiles = (np.array(note[key]) for key in ("ends", "modes", "quantiles"))
+        return cls(ends, modes, quantiles, note["measured"])
+
+    def as_note(self) -> dict[str, Any]:
+        return {key: np.asarray(value).tolist() for key, value in vars(self).items()}
+
+    def suits(self, model: Model, measured: int) -> bool:
+        """Whether the prior and the number of observations are much the same now."""
+        if self.quantiles.shape[1] != len(model.names) or len(self.ends) == 0:
+            return False
+        shifts = ndtr(model.to_white(self.quantiles[1:-1])) - ndtr(_QUANTILES[1:-1, None])
+        is_same_prior = bool((np.abs(shifts) < _SMALL_CHANGE).all())
+        return is_same_prior and abs(measured / self.measured - 1) < _SMALL_CHANGE
+
+    def ends_among(self, runs: Runs) -> tuple[Indices, Indices]:
+        """The runs nearest to its ends and to its modes. Those outside the prior are left out."""
+        found = []
+        for points in (self.ends, self.modes):
+            white = runs.model.to_white(points)
+            found.append(cdist(white[~np.isnan(white).any(axis=1)], runs.white).argmin(axis=1))
+        return found[0], found[1]
+
+    def covers(self, points: Array) -> Mask:
+        """Whether each lies where its starts were drawn."""
+        low, high = np.sort(self.quantiles[[0, -1]], axis=0)
+        return ((low <= points) & (points <= high)).all(axis=1)
+
+
+def earlier_search(supply: Supply, model: Model, measured: int) -> dict[str, Any] | None:
+    """The note of the latest search in the store that suits this problem."""
+    notes = (note["search"] for note in supply.earlier_notes() if "search" in note)
+    return next((n for n in notes if EarlierSearch.from_note(n).suits(model, measured)), None)

@@ -19,6 +19,7 @@ _BACKTRACKING = 0.5 ** np.arange(8)[:, None]
 # in every parameter. Under y = x², that holds exactly on the mode's own side.
 _CONTRACTION = 0.5
 _SLACK = 0.1  # of the typical distance, for a parameter that happens to be close already
+_SAME_PLACE = 2.0  # posterior deviations
 _NEARLY_LINEAR = 0.5  # the most that the outputs may miss, as a share of their predicted change
 _WIDEST_NOISE = 0.5  # the least root of the curvature in the noise's parameters: half the prior's
 
@@ -29,6 +30,13 @@ class Step(NamedTuple):
     shift: Array
     damping: float
     gain: float
+
+
+class Tether(NamedTuple):
+    """Makes a step the correction of one that set out from `origin` with this `damping`."""
+
+    origin: Array
+    damping: float
 
 
 class Linearisation:
@@ -59,27 +67,34 @@ class Linearisation:
         """R, where RᵀR is the precision of the Gauss–Newton approximation."""
         return stack_on_identity(self.white_slopes.T)
 
-    def step(self, radius: float, start: int | None = None, damping: float | None = None) -> Step:
-        """The best within `radius`, by the exact likelihood of the linearised outputs.
+    def updated(self, run: int) -> "Linearisation":
+        """At another run, by Broyden's (1965) rank-one update."""
+        runs, slopes = self.runs, self.runs.widen(self.slopes)
+        shift = runs.white[run] - runs.white[self.run]
+        surprise = runs.residuals[run] - runs.residuals[self.run] - shift @ slopes
+        update = np.outer(shift / (shift @ shift + 1e-300), surprise)
+        return Linearisation(runs, run, slopes + update)
 
-        From another run than its own, with a given `damping`, it is a step of the chord method.
-        """
-        runs, start = self.runs, self.run if start is None else start
-        white, noise = runs.white[start], runs.noise[start]
-        likelihood = runs.likelihood.along(runs.residuals[start], self._axes)
+    def step(self, radius: float, tether: Tether | None = None) -> Step:
+        """The best within `radius`, by the exact likelihood of the linearised outputs."""
+        runs = self.runs
+        white, noise = runs.white[self.run], runs.noise[self.run]
+        likelihood = runs.likelihood.along(runs.residuals[self.run], self._axes)
 
         def costs(shifts: Array) -> Array:
             prior = 0.5 * np.square(white + shifts).sum(axis=1)
+            if tether is not None:
+                prior += tether.damping / 2 * np.square(white + shifts - tether.origin).sum(axis=1)
             return prior - likelihood(shifts @ self._loadings, noise[None])
 
         shift = np.zeros(len(white))
         first = cost = costs(shift[None])[0]
         for number in range(_MOST_NEWTON_STEPS):
             local = self._local
-            if number or start != self.run:
+            if number:
                 local = likelihood.quadratic(shift @ self._loadings, noise, self.unit)
             slopes = self._loadings @ local.root
-            step = damped_step(slopes, local.residual - shift @ slopes, white, radius, damping)
+            step = damped_step(slopes, local.residual - shift @ slopes, white, radius, tether)
             if runs.likelihood.is_stated:
                 return step
             trials = shift + _BACKTRACKING * (step.shift - shift)
@@ -92,7 +107,13 @@ class Linearisation:
                 break
         return Step(shift, step.damping, float(first - cost))
 
-    def leads_here(self, shifts: Array, changes: Array) -> Mask:
+    def is_reached_from(self, run: int, is_mode: bool = True) -> bool:
+        runs = self.runs
+        shift = runs.white[[run]] - runs.white[self.run]
+        change = runs.residuals[[run]] - runs.residuals[self.run]
+        return bool(self.leads_here(shift, change, is_mode)[0])
+
+    def leads_here(self, shifts: Array, changes: Array, is_mode: bool = True) -> Mask:
         """Whether a descent would end here, from points with these changes of the residual."""
         predicted = shifts @ self.runs.widen(self.slopes)
         surprises = self.runs.widen(changes) - predicted
@@ -100,24 +121,45 @@ class Linearisation:
         pulls = self.white_slopes @ white_surprises.T
         misses = np.abs(cho_solve((self.precision_root, False), pulls).T) / self._widths
         distances = np.abs(shifts) / self._widths
-        slack = 2 + _SLACK * np.median(distances, axis=1, keepdims=True)
-        allowed = self.unit + _NEARLY_LINEAR * np.linalg.norm(predicted, axis=1)
-        is_linear = np.linalg.norm(surprises, axis=1) < allowed
+        slack = _SAME_PLACE + _SLACK * np.median(distances, axis=1, keepdims=True)
+        sizes = np.linalg.norm(predicted, axis=1)
+        if is_mode:  # a better fit could hide in a surprise as large as the rise of the misfit
+            here = self.runs.residuals[self.run]
+            rises = np.linalg.norm(here + self.runs.widen(changes), axis=1) - np.linalg.norm(here)
+            sizes = np.minimum(sizes, np.abs(rises))
+        is_linear = np.linalg.norm(surprises, axis=1) < self.unit + _NEARLY_LINEAR * sizes
         return is_linear & (misses < _CONTRACTION * distances + slack).all(axis=1)
 
     @cached_property
+    def factor(self) -> Array:
+        """F, where F Fᵀ is the covariance of a Laplace approximation, with the noise's part."""
+        runs = self.runs
+        if not runs.likelihood.noise_size:
+            return self._own_factor
+        point = runs.likelihood.along(runs.residuals[self.run], runs.residuals[:0])
+        with np.errstate(all="ignore"):
+            root = quadratic(point.noise_cost, runs.noise[self.run], unit=0.1).root
+        axes, sizes, _ = np.linalg.svd(root)
+        return block_diag(self._own_factor, axes / np.maximum(sizes, _WIDEST_NOISE))
+
+    @cached_property
+    def log_volume(self) -> float:
+        return float(np.linalg.slogdet(self.factor)[1])
+
+    @cached_property
+    def _own_factor(self) -> Array:
+        return solve_triangular(self.precision_root, np.eye(len(self.slopes)))
+
+    @cached_property
     def _widths(self) -> Array:
-        """The standard deviations of the Gauss–Newton approximation."""
-        identity = np.eye(len(self.slopes))
-        return np.linalg.norm(solve_triangular(self.precision_root, identity), axis=1)
+        return np.linalg.norm(self._own_factor, axis=1)
 
 
 @dataclass(eq=False)
 class Mode:
-    """Where a descent ended, and how many starts have led there."""
+    """Where a descent ended, or where it was when the runs were spent."""
 
     linear: Linearisation
-    hits: int = 0
     is_finished: bool = True
 
     @property
@@ -133,27 +175,17 @@ class Mode:
         """The model's parameters, and then the noise's."""
         return self.linear.runs.joint(self.run)
 
-    @cached_property
+    @property
     def factor(self) -> Array:
-        """F, where F Fᵀ is the covariance of a Laplace approximation of all the parameters."""
-        runs, root = self.linear.runs, self.linear.precision_root
-        factor = solve_triangular(root, np.eye(len(root)))
-        if not runs.likelihood.noise_size:
-            return factor
-        point = runs.likelihood.along(runs.residuals[self.run], runs.residuals[:0])
-        with np.errstate(all="ignore"):
-            axes, sizes, _ = np.linalg.svd(
-                quadratic(point.noise_cost, runs.noise[self.run], 0.1).root
-            )
-        return block_diag(factor, axes / np.maximum(sizes, _WIDEST_NOISE))
+        return self.linear.factor
 
     @property
     def log_mass(self) -> float:
-        return float(np.linalg.slogdet(self.factor)[1] - self.cost)
+        return self.linear.log_volume - self.cost
 
 
 def damped_step(
-    slopes: Array, residual: Array, white: Array, radius: float, damping: float | None = None
+    slopes: Array, residual: Array, white: Array, radius: float, tether: Tether | None = None
 ) -> Step:
     """Levenberg–Marquardt's step for ½‖residual‖² + ½‖white‖², in a trust region (Moré 1978)."""
     _, values, axes = np.linalg.svd(stack_on_identity(slopes.T))
@@ -162,7 +194,10 @@ def damped_step(
     def excess(log_damping: float) -> float:
         return np.linalg.norm(gradient / (curvatures + np.exp(log_damping))) - radius
 
-    if damping is None:
+    if tether is not None:
+        damping = tether.damping
+        gradient += damping * axes @ (white - tether.origin)
+    else:
         lowest, highest = -40, 700  # no damping, and all that a float can hold
         fits = excess(lowest) <= 0
         damping = 0.0 if fits else float(np.exp(brentq(excess, lowest, highest, xtol=1e-2)))

@@ -30,7 +30,7 @@ _SHIFT = 1e-3  # prior deviations
 
 
 def as_fit(runs: Runs, search: Search, verdict: Verdict, layout: Layout) -> Fit:
-    likelihood, size, highest = runs.likelihood, runs.prior.size, search.leading()[0]
+    likelihood, size, highest = runs.likelihood, runs.prior.size, search.atlas.leading()[0]
     stop_reason = verdict.objection or "the draws passed the check on fresh runs"
     if not search.is_global:
         stop_reason += "; other modes were not sought, since starts were given"

@@ -12,17 +12,17 @@ from obsproj.inference.blackbox.modes import mode_weights
 from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.sampler import Sampler, WeightedDraws, gaussian_mixture
 from obsproj.inference.blackbox.search import Search
-from obsproj.inference.blackbox.surrogate import Surrogate
+from obsproj.inference.blackbox.surrogate import NEAR, Surrogate
 
 _DRAWS = 20_000
 # The least leaves a mean with an error of a fiftieth of a standard deviation.
 _WANTED_EFFECTIVE_DRAWS, _LEAST_EFFECTIVE_DRAWS = 15_000, 2000
-_NEAR = 3.0  # standard deviations beyond the posterior's edge
 _LARGEST_FIRST_BATCH, _SMALLEST_BATCH = 60, 6
 _GROWTH = 0.3  # of the runs near the posterior, per round, so that rounds are few
 _SHARE_AT_DRAWS = 0.4  # of a round's runs, which measure the error; the others lessen it most
 _FINAL_CHECKS_AT_DRAWS, _FINAL_CHECKS_IN_TAILS = 10, 3
-_SURE_TO_PASS = 0.3  # of the tolerance: a held-out error at which the final check comes at once
+# The final check comes at once if the error is expected to be below these times the tolerance.
+_SURE_TO_PASS, _MAY_PASS = 0.3, 3.0
 # Refits of the sampler's proposal: in a round, in one with many runs, and for the final draws.
 _REFITS, _DEAR_REFITS, _FINAL_REFITS = 6, 2, 15
 _MANY_RUNS = 400
@@ -46,25 +46,26 @@ class Rounds:
         self._runs, self._search, self._tol, self._rng = runs, search, tol, rng
         self._sampler = Sampler(runs.prior.size + runs.likelihood.noise_size, rng)
         self._surrogate: Surrogate | None = None
+        self._first = 0  # the first run that the search did not make
 
     def finish(self) -> Verdict:
         """From the first mode to the posterior."""
         runs, search = self._runs, self._search
-        search.go_on(separate_modes=1)
-        search.probe_flat_parameters()
-        if (change := runs.calibrate(search.leading()[0].linear.slopes)) is not None:
-            search.change_basis(change)
+        search.probe()
+        if (change := runs.calibrate(search.atlas.leading()[0].linear.slopes)) is not None:
+            search.atlas.change_basis(change)
+        self._first = len(runs)
         verdict = self._refine()
         while not verdict.objection and self._finds_another_mode(verdict):
             verdict = self._refine()
         checked = verdict.check.at_draws[::-1]
         if not runs.is_new[checked].any():
             runs.supply.confirm(runs.points[checked[~runs.failed[checked]]])
-        objections = [self._out_of_reach(verdict.white), verdict.objection]
-        objections.insert(
-            2 * search.leading()[0].is_finished, search.objection(len(verdict.mode_weights))
-        )
-        return replace(verdict, objection=next(filter(None, objections), None))
+        objection = self._out_of_reach(verdict.white)
+        if not search.atlas.leading()[0].is_finished:
+            objection = "the runs were spent before the search reached a mode"
+        objection = objection or verdict.objection or search.objection(len(verdict.mode_weights))
+        return replace(verdict, objection=objection)
 
     def _out_of_reach(self, white: Array) -> str | None:
         runs, size = self._runs, self._runs.prior.size
@@ -76,31 +77,36 @@ class Rounds:
         return "the posterior lies so far in a tail of the prior that its quantiles run out"
 
     def _finds_another_mode(self, verdict: Verdict) -> bool:
-        search, known = self._search, list(self._search.modes)
+        search, known = self._search, list(self._search.atlas.modes)
         if not search.is_global:
             return False
         surrogate, evidence = verdict.check.surrogate, verdict.draws.log_evidence
         hints = Hints(self._runs, surrogate, self._sampler.proposal, evidence)
         search.go_on(len(verdict.mode_weights))
         search.follow(hints.unvisited_modes(self._rng))
-        return not all(hints.covers(mode) for mode in search.leading() if mode not in known)
+        return not all(hints.covers(mode) for mode in search.atlas.leading() if mode not in known)
 
     def _refine(self) -> Verdict:
         runs, search = self._runs, self._search
         self._surround_modes()
-        sampler_attempts, is_first = 0, True
+        sampler_attempts, expected_error = 0, None
         while True:
-            if search.least_cost - runs.costs.min() > runs.edge and runs.left > 2 * LEAST_CHECKS:
-                search.descend_from([runs.best])  # a descent has fallen short
+            has_fallen_short = search.atlas.least_cost - runs.costs.min() > runs.edge
+            if has_fallen_short and runs.left > 2 * LEAST_CHECKS:
+                search.descend_from([runs.best])
             self._surrogate = Surrogate(runs, self._surrogate)
-            self._sampler.aim_at(self._surrogate, search.leading())
+            self._sampler.aim_at(self._surrogate, search.atlas.leading())
             check = Check(runs, self._surrogate)
-            is_sure = is_first and self._surrogate.held_out_error < _SURE_TO_PASS * self._tol
-            is_first = False
-            is_sure = is_sure or self._explore(check)
-            if not is_sure:
+            if expected_error is None:
+                expected_error = self._surrogate.held_out_error
+            # The final check takes no longer than a round if one batch holds it.
+            is_free = runs.supply.batch >= LEAST_CHECKS + 2 * _FINAL_CHECKS_IN_TAILS
+            is_due = expected_error < (_MAY_PASS if is_free else _SURE_TO_PASS) * self._tol
+            if not (is_due or self._explore(check)):
+                expected_error = check.error
                 continue
             verdict = self._confirm(check)
+            expected_error = check.error if is_free else np.inf
             sampler_attempts += verdict.is_undersampled
             is_last = runs.left < _FINAL_CHECKS_AT_DRAWS
             if not verdict.objection or is_last or sampler_attempts == _MOST_SAMPLER_ATTEMPTS:
@@ -113,9 +119,9 @@ class Rounds:
 
     def _surround_modes(self) -> None:
         """Draws of the Laplace approximations, enough for a linear trend twice over."""
-        runs, modes = self._runs, self._search.leading()
+        runs, modes = self._runs, self._search.atlas.leading()
         count = min(2 * (runs.prior.size + 1) * min(len(modes), 4), _LARGEST_FIRST_BATCH)
-        is_stored_nearby = np.sum(runs.distances()[: runs.inherited] < _NEAR) >= 2 * count
+        is_stored_nearby = np.sum(runs.distances()[: runs.inherited] < NEAR) >= 2 * count
         count = min(self._filled(count), runs.left // 4)
         if count and not (is_stored_nearby and self._surrogate is None):
             runs.run(gaussian_mixture(modes, self._sampler.power**-0.5).sample(count, self._rng))
@@ -123,7 +129,7 @@ class Rounds:
     def _explore(self, check: Check) -> bool:
         """Run one round. Returns whether it is time for the final check."""
         runs, sampler = self._runs, self._sampler
-        near = np.sum(runs.distances()[runs.inherited :] < _NEAR)
+        near = np.sum(runs.distances()[self._first :] < NEAR)
         least = min(2 * runs.prior.size + _SMALLEST_BATCH, _LARGEST_FIRST_BATCH)
         # The last runs are kept for measuring the error of what is returned.
         spare = runs.left - check.missing_checks() - _FINAL_CHECKS_IN_TAILS
@@ -138,9 +144,7 @@ class Rounds:
     def _confirm(self, check: Check) -> Verdict:
         """Make the draws that would be returned, and run the model at some of those very draws."""
         runs, sampler = self._runs, self._sampler
-        sampler.adapt(
-            _FINAL_REFITS if check.error < np.inf or runs.left > 2 * LEAST_CHECKS else _DEAR_REFITS
-        )
+        sampler.adapt(_FINAL_REFITS)
         draws = sampler.enlarge(_WANTED_EFFECTIVE_DRAWS)
         white = draws.equally_weighted(_DRAWS, self._rng)
         count = max(check.missing_checks(), _FINAL_CHECKS_AT_DRAWS)

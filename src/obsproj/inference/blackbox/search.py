@@ -1,28 +1,34 @@
 """Find the modes by multistart: descents from draws of the prior, until the good ones recur."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import qmc
 
 from obsproj.base.types import Array, Indices
+from obsproj.inference.blackbox.atlas import NEGLIGIBLE_NATS, Atlas
 from obsproj.inference.blackbox.descent import Descent, Steps
+from obsproj.inference.blackbox.draws import PriorDraws
 from obsproj.inference.blackbox.goodness import fits_poorly
-from obsproj.inference.blackbox.linearisation import Linearisation, Mode
+from obsproj.inference.blackbox.inheritance import EarlierSearch
+from obsproj.inference.blackbox.linearisation import Mode
+from obsproj.inference.blackbox.probes import (
+    flat_parameters,
+    images_of,
+    mirror_swaps,
+    plateau_exits,
+)
 from obsproj.inference.blackbox.runs import Runs
-from obsproj.inference.blackbox.survey import Survey
 
-_SHARE_OF_RUNS = 0.8  # the rest is kept for the posterior
-_FIRST_STARTS = 10
-_MOST_FAILED_STARTS = 64
-_NEGLIGIBLE_NATS = 12.0  # a mode this far below the highest has a weight under 1e-5
-_MINOR_NATS = 4.0  # and one this far, under 2%
-_STARTS_AFTER_A_POOR_FIT = 24
-_SCREENED = 4  # draws for each start, of which the best is taken, once descents prove dear
-_DEAR = 12  # runs for one descent
-_FLAT = 0.3  # noise deviations for each prior deviation
-_PROBES = np.array([3.5, 2.75, 2.0, 1.25])  # prior deviations
+_SHARE_OF_RUNS = 0.85  # the rest is kept for the posterior
+_FIRST_DRAWS = 10
+_MOST_FAILED_DRAWS = 64  # a model that runs in a tenth of the prior fails them all once in 1,000
+_MINOR_NATS = 4.0  # a mode this far below the highest weighs under 2%, and its hits do not count
+# When the best mode is suspect. These starts miss a basin of a fifth of the prior once in 200.
+_STARTS_IN_DOUBT = 24
+_DEAR = 12  # runs for one descent, from which it pays to screen the starts
+_SCREENED = 4  # draws for each start, of which the best is taken
+_MOST_IMAGES = 24  # as of four terms that can swap places
+_GRACE = 3  # batches that slow descents are given, once the others have settled the matter
 
 
 def hits_needed(separate_modes: int) -> int:
@@ -35,19 +41,16 @@ def hits_needed(separate_modes: int) -> int:
 
 
 class Search:
-    """`modes` holds where descents ended. Several may lie on one ridge.
-
-    With `guesses`, which are rows of white parameters, no other start is tried.
-    """
+    """With `guesses`, which are rows of white parameters, no other start is tried."""
 
     def __init__(self, runs: Runs, rng: np.random.Generator, guesses: Array | None = None) -> None:
         self._runs, self._guesses = runs, guesses
-        self._draws = _sobol_draws(runs.prior.size, rng)
-        self.modes: list[Mode] = []
-        self.starts = self._spent = 0
-        self._drawn: list[int] = []  # the runs at draws of the prior
-        self._unused: list[int] = []  # those from which no descent has set out
-        self._survey: Survey | None = None
+        self.atlas, self._draws = Atlas(runs), PriorDraws(runs, rng)
+        self.ends: list[int] = []  # the run at which each random start ended
+        self.took_over = False
+        self._images: list[Mode] = []  # the best mode and its mirror images
+        self._is_poor: dict[Mode, bool] = {}
+        self._spent = self._launched = self._known_at_once = 0
         self._under_way = 1
 
     @property
@@ -56,199 +59,174 @@ class Search:
 
     @property
     def hits(self) -> int:
-        """The starts that ended in a mode that matters."""
-        return sum(mode.hits for mode in self.leading(_MINOR_NATS))
+        """The random starts that ended in a mode that matters."""
+        return sum(self.ends.count(mode.run) for mode in self.atlas.leading(_MINOR_NATS))
 
-    def leading(self, within: float = _NEGLIGIBLE_NATS) -> list[Mode]:
-        """The modes that may carry weight, the highest first."""
-        if not self.modes:
-            return []
-        modes = sorted(self.modes, key=lambda mode: mode.cost)
-        costs, masses = np.transpose([(mode.cost, mode.log_mass) for mode in modes])
-        deficits = np.minimum(costs - costs[0], masses.max() - masses)
-        return [modes[index] for index in np.flatnonzero(deficits < within)]
-
-    def begin(self) -> None:
+    def begin(self, earlier: EarlierSearch | None = None) -> None:
         """Find a first mode, if the model runs anywhere."""
-        runs, size = self._runs, self._runs.prior.size
+        runs, draws = self._runs, self._draws
         if self._guesses is not None:
             self.follow(self._guesses)
             return
-        if not runs.inherited or runs.failed.all():
-            count = min(max(_FIRST_STARTS, runs.supply.batch), max(runs.left // 5, 1))
-            self._note_draws(runs.run(np.vstack([np.zeros(size), *self._next(count - 1)])))
-        while runs.failed.all() and runs.asked < _MOST_FAILED_STARTS and runs.left:
-            self._note_draws(runs.run(np.array(self._next(max(_FIRST_STARTS, runs.supply.batch)))))
+        count = max(_FIRST_DRAWS, runs.supply.batch)
+        if runs.failed.all():  # the median too, which is often a good guess
+            first = draws.take(min(count, max(runs.left // 5, 1)) - 1)
+            draws.note(runs.run(np.vstack([np.zeros(runs.prior.size), first])))
+        while runs.failed.all() and runs.asked < _MOST_FAILED_DRAWS and runs.left:
+            draws.note(runs.run(draws.take(count)))
         self._spent = runs.asked
         if runs.failed.all():
             return
-        if runs.best not in self._unused:
+        if runs.best < runs.inherited:
             self.descend_from([runs.best])
-        side_by_side = max(runs.supply.batch // (size + 1), 1)
-        self._descend([], lambda: 0 if self.modes else side_by_side)
+        if earlier is not None and self.atlas.modes:
+            self._take_over(earlier)
+        self.go_on(separate_modes=1)
 
     def go_on(self, separate_modes: int) -> None:
         """Until one more mode could hardly have been missed, or the runs are spent."""
+        batch, size = self._runs.supply.batch, self._runs.prior.size
+
+        def wanted() -> int:
+            side_by_side = max(batch // (size + 1), 1)  # each with its Jacobian
+            if not self.atlas.modes:
+                return side_by_side
+            count = self._starts_wanted(separate_modes)
+            return count and min(max(count, side_by_side), batch)
+
+        if self.is_global:
+            self._descend([], wanted, _SHARE_OF_RUNS)
+
+    def probe(self) -> None:
+        """Look where random starts seldom lead: beyond a plateau, and at mirror images."""
         if not self.is_global:
             return
-        self._descend([], lambda: min(self._starts_wanted(separate_modes), self._runs.supply.batch))
-
-    def probe_flat_parameters(self) -> None:
-        """Look beyond a plateau, where no slope shows the way: out along each flat parameter."""
-        runs, mode = self._runs, self.leading()[0]
-        origin = runs.white[mode.run]
-        rays = [
-            origin + np.outer(sign * _PROBES - origin[flat], np.eye(len(origin))[flat])
-            for flat in self._flat_parameters()
-            for sign in (-1, 1)
-        ]
-        if not (rays and self.is_global):
+        runs, atlas = self._runs, self.atlas
+        self.descend_from(plateau_exits(runs, atlas))
+        if self.hits == len(self.ends) >= self._launched and not self._are_descents_dear():
             return
-        ends = runs.run(np.array([ray[0] for ray in rays]))
-        starts = []
-        for ray, end in zip(rays, ends, strict=False):
-            if runs.failed[end] or self.recognise(end) is None:
-                along = [end, *runs.run(ray[1:])]
-                surprising = [
-                    run for run in along if not runs.failed[run] and not self.recognise(run)
-                ]
-                starts += sorted(surprising, key=lambda run: runs.costs[run])[:1]
-        self.descend_from(starts)
+        self._images = [atlas.leading()[0]]
+        swaps = mirror_swaps(runs, self._images[0])
+        for mode in self._images if len(swaps) else ():  # which grows meanwhile
+            images, losses = images_of(runs, mode, swaps)
+            for end in self.follow(images[losses < NEGLIGIBLE_NATS]):
+                if end and end not in self._images and len(self._images) < _MOST_IMAGES:
+                    self._images.append(end)
 
-    def follow(self, white: Array) -> None:
+    def follow(self, white: Array) -> list[Mode | None]:
         """Descend from suspected modes."""
-        self.descend_from(list(self._runs.run(white)))
+        return self.descend_from(self._runs.run(white).tolist())
 
-    def descend_from(self, starts: list[int]) -> None:
-        """These are not random starts, so they count as no hits."""
-        usable = [int(run) for run in starts if not self._runs.failed[run]]
-        self._descend([self._walk(run, is_random=False) for run in usable], lambda: 0, share=1)
+    def descend_from(self, starts: Sequence[int]) -> list[Mode | None]:
+        """Returns their ends. These are not random starts, so they count as no hits."""
+        descents = [self._descent(run) for run in starts]
+        walks = [self._walk(each) for each in descents if not self._runs.failed[each.run]]
+        self._descend(walks, wanted=None, share=1)
+        return [descent.end for descent in descents]
 
     def objection(self, separate_modes: int) -> str | None:
         """Why a mode may have been missed."""
-        if not self.leading()[0].is_finished:
-            return "the runs were spent before the search reached a mode"
         if not self.is_global or not self._starts_wanted(separate_modes):
             return None
-        needed = hits_needed(separate_modes)
-        found = "the one mode" if separate_modes == 1 else f"the {separate_modes} modes"
+        needed, starts = hits_needed(self._distinct(separate_modes)), len(self.ends)
         if self.hits >= needed:
             return (
-                "other modes may exist, since the best one fits poorly or lies on a plateau, and "
-                f"the runs allowed {self.starts} of the {_STARTS_AFTER_A_POOR_FIT} starts needed"
+                "other modes may exist: the best one fits poorly or lies on a plateau, which "
+                f"calls for {_STARTS_IN_DOUBT} starts, and the runs allowed {starts}"
             )
+        found = "the mode" if separate_modes == 1 else f"the {separate_modes} modes"
         return (
-            f"other modes may exist, since the runs allowed {self.starts} starts, of which "
-            f"{self.hits} ended in {found} found, where {needed} must"
+            f"other modes may exist: {needed} starts must end in {found} found, and when the runs "
+            f"for the search were spent, {self.hits} had, out of {starts} that were completed"
         )
 
-    def change_basis(self, change: Array) -> None:
-        """After the runs' coordinates c have become c @ `change`."""
-        self._survey = None
-        for index, mode in enumerate(self.modes):
-            slopes = mode.linear.slopes @ change[: mode.linear.slopes.shape[1]]
-            linear = Linearisation(self._runs, mode.run, slopes)
-            self.modes[index] = Mode(linear, mode.hits, mode.is_finished)
-
-    # What a descent is told.
-
-    @property
-    def least_cost(self) -> float:
-        return min((mode.cost for mode in self.modes), default=np.inf)
-
-    @property
-    def room(self) -> int:
-        return self._runs.supply.batch // self._under_way
-
-    def recognise(self, run: int) -> Mode | None:
-        runs = self._runs
-        for mode in self._below(run):
-            shift = runs.white[[run]] - runs.white[mode.run]
-            if mode.linear.leads_here(shift, runs.residuals[[run]] - runs.residuals[mode.run])[0]:
-                return mode
-        return None
-
-    def lead(self, run: int) -> Mode | Array | None:
-        runs = self._runs
-        if np.sum(~runs.failed) < 2 * (runs.prior.size + 1):
-            return None
-        # Among many runs, a few more change little.
-        if self._survey is None or len(runs) > 1.02 * self._survey.count:
-            self._survey = Survey(runs, np.array(self._drawn, dtype=np.intp), self._survey)
-        return self._survey.lead(run, self._below(run))
-
-    def _below(self, run: int) -> list[Mode]:
-        """The modes in which a descent from `run` could end, give or take their own error."""
-        return [m for m in self.modes if m.is_finished and m.cost < self._runs.costs[run] + 1]
-
-    def _flat_parameters(self) -> Indices:
-        return np.flatnonzero(np.linalg.norm(self.leading()[0].linear.white_slopes, axis=1) < _FLAT)
-
-    def _is_suspect(self) -> bool:
-        mode = self.leading()[0]
-        return len(self._flat_parameters()) > 0 or fits_poorly(mode.linear)
+    def _take_over(self, earlier: EarlierSearch) -> None:
+        """After a small change of the problem, the descents of an earlier fit still count."""
+        runs, least = self._runs, self.atlas.least_cost
+        ends, others = earlier.ends_among(runs)
+        if not runs.costs[ends].min(initial=np.inf) < least + NEGLIGIBLE_NATS + runs.edge:
+            return
+        places = np.unique(np.append(ends, others))
+        places = places[runs.costs[places] < least + NEGLIGIBLE_NATS + 3 * runs.edge].tolist()
+        reached = dict(zip(places, self.descend_from(places), strict=True))
+        self.took_over = True
+        self.ends += [end.run if (end := reached.get(run)) else run for run in ends.tolist()]
+        points = self._draws.take(_FIRST_DRAWS + _FIRST_DRAWS // 2)
+        self.follow(points[~earlier.covers(runs.model.points(points))])
 
     def _starts_wanted(self, separate_modes: int) -> int:
         """At the rate of hits so far."""
-        lacking = hits_needed(separate_modes) - self.hits
-        wanted = int(np.ceil(lacking * (self.starts + 1) / (self.hits + 1)))
-        return max(wanted, _STARTS_AFTER_A_POOR_FIT - self.starts if self._is_suspect() else 0, 0)
+        lacking, starts = hits_needed(self._distinct(separate_modes)) - self.hits, len(self.ends)
+        wanted = int(np.ceil(lacking * (starts + 1) / (self.hits + 1)))
+        return max(wanted, _STARTS_IN_DOUBT - starts if self._is_in_doubt() else 0, 0)
 
-    def _next(self, count: int) -> list[Array]:
-        return [next(self._draws) for _ in range(count)]
+    def _distinct(self, separate_modes: int) -> int:
+        """Mirror images are found together, so they count as one."""
+        leading = self.atlas.leading(_MINOR_NATS)
+        return -(-separate_modes // max(sum(mode in leading for mode in self._images), 1))
 
-    def _note_draws(self, done: Indices) -> None:
-        usable = done[~self._runs.failed[done]].tolist()
-        self._drawn += usable
-        self._unused += usable
+    def _are_descents_dear(self) -> bool:
+        starts = len(self.ends)
+        return starts > 2 and self._spent > _DEAR * starts + len(self._draws.made)
+
+    def _is_in_doubt(self) -> bool:
+        return len(flat_parameters(self.atlas.leading()[0])) > 0 or self._fits_poorly()
+
+    def _fits_poorly(self) -> bool:
+        """That is no cause for doubt if the model is so simple that most starts needed no step."""
+        highest = self.atlas.leading()[0]
+        if highest not in self._is_poor:
+            self._is_poor[highest] = fits_poorly(highest.linear)
+        return self._is_poor[highest] and 2 * self._known_at_once <= len(self.ends)
+
+    def _descent(self, start: int, is_led: bool = True) -> Descent:
+        runs = self._runs
+        return Descent(
+            runs, self.atlas, start, lambda: runs.supply.batch // self._under_way, is_led
+        )
 
     def _random_walk(self) -> Steps:
-        """A descent from the best draw that is still unused."""
-        is_dear = self.starts > 2 and self._spent > _DEAR * self.starts + len(self._drawn)
-        if self.modes and (is_dear or (self.starts >= _FIRST_STARTS and self._is_suspect())):
-            self._note_draws((yield np.array(self._next(_SCREENED))))
-        while not self._unused:
-            self._note_draws((yield np.array(self._next(1))))
-        start = min(self._unused, key=lambda run: self._runs.costs[run])
-        self._unused.remove(start)
-        yield from self._walk(start, is_random=True)
+        self._launched += 1
+        has_mode = bool(self.atlas.modes)
+        is_late = len(self.ends) >= _FIRST_DRAWS
+        is_screened = self._are_descents_dear() or (has_mode and is_late and self._is_in_doubt())
+        # The survey favours what is known, so if that is poor, every other descent goes without.
+        is_led = not (has_mode and self._launched % 2 == 0 and self._fits_poorly())
+        start = yield from self._draws.next_start(_SCREENED if is_screened else 0)
+        yield from self._walk(descent := self._descent(start, is_led))
+        self.ends.append(descent.run if descent.end is None else descent.end.run)
+        self._known_at_once += descent.run == start
 
-    def _walk(self, start: int, is_random: bool) -> Steps:
-        descent = Descent(self._runs, start, self)
+    def _walk(self, descent: Descent) -> Steps:
         try:
             yield from descent.steps()
         except GeneratorExit:
             # It is no mode, but if it is the best there is, the posterior has to start there.
-            if descent.linear is not None and self._runs.costs[descent.run] < self.least_cost - 1:
-                self.modes.append(Mode(descent.linear, is_finished=False))
+            is_best = self._runs.costs[descent.run] < self.atlas.least_cost - 1
+            if is_best and descent.linear is not None:
+                self.atlas.modes.append(Mode(descent.linear, is_finished=False))
             raise
-        self.starts += is_random
-        if (end := descent.end) is not None:
-            if end not in self.modes:
-                end = self.recognise(end.run) or end
-            end.hits += is_random
-            if end not in self.modes:
-                self.modes.append(end)
+        if descent.end is not None:
+            descent.end = self.atlas.add(descent.end, descent.trail)
 
-    def _descend(
-        self, walks: list[Steps], wanted: Callable[[], int], share: float = _SHARE_OF_RUNS
-    ) -> None:
-        """Step `walks` together, so that they share batches, with random ones up to `wanted`."""
-        runs = self._runs
+    def _descend(self, walks: list[Steps], wanted: Callable[[], int] | None, share: float) -> None:
+        """Step `walks` together, to share batches, with as many random ones as are `wanted`."""
+        runs, grace = self._runs, _GRACE
         replies: dict[Steps, Indices | None] = dict.fromkeys(walks)
         while True:
-            self._under_way = max(len(replies), wanted(), 1)
+            self._under_way = max(len(replies), wanted() if wanted else 0, 1)
             requests = {walk: _advance(walk, reply) for walk, reply in replies.items()}
             waiting = {walk: points for walk, points in requests.items() if points is not None}
-            while len(waiting) < wanted():
+            while wanted and len(waiting) < (count := wanted()):
+                self._under_way = count
                 if (points := _advance(walk := self._random_walk(), None)) is not None:
                     waiting[walk] = points
+            is_settled = wanted and not wanted() and runs.costs.min() > self.atlas.least_cost - 1
+            grace = grace - 1 if is_settled else _GRACE
             ends = np.cumsum([0, *map(len, waiting.values())])
-            is_past_share = (
-                self._spent + ends[-1] > share * runs.limit
-                and runs.asked > 2 * runs.prior.size + _FIRST_STARTS
-            )
-            if not waiting or ends[-1] > runs.left or is_past_share:
+            has_jacobian = runs.asked > _FIRST_DRAWS + 2 * runs.prior.size
+            is_past_share = self._spent + ends[-1] > share * runs.limit and has_jacobian
+            if not waiting or ends[-1] > runs.left or is_past_share or grace < 0:
                 break
             done = runs.run(np.vstack(list(waiting.values())))
             self._spent += len(done)
@@ -263,11 +241,3 @@ def _advance(walk: Steps, reply: Indices | None) -> Array | None:
         return next(walk) if reply is None else walk.send(reply)
     except StopIteration:
         return None
-
-
-def _sobol_draws(size: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Draws of the white prior that cover it more evenly than random ones."""
-    sobol = qmc.Sobol(size, seed=rng)
-    while True:  # in powers of two, for which the points are balanced
-        uniform = sobol.random(max(sobol.num_generated, 16))
-        yield from ndtri(np.clip(uniform, 1e-6, 1 - 1e-6))

@@ -10,11 +10,12 @@ from obsproj.base.types import Array, Indices, Mask
 from obsproj.inference.blackbox.boundary import Boundary, learn_boundary
 from obsproj.inference.blackbox.interpolant import Interpolant, Training, best_interpolant
 from obsproj.inference.blackbox.reduction import reduce_runs
-from obsproj.inference.blackbox.runs import Runs
+from obsproj.inference.blackbox.runs import Runs, spread_out
 
 _FAR = 30.0  # posterior deviations beyond its edge, past which a run is left out
 _ABSURD = 1e5  # times the expected error, which no smooth model would exceed
-_MOST_RUNS = 1200  # each prediction costs their square
+NEAR = 3.0  # the same, within which every run is used
+_MOST_RUNS, _MOST_FURTHER_OUT = 1000, 150  # each prediction costs their square
 _REFUTING_PRECISION = 10  # times that of another run as far away
 _AROUND = 3  # times the cost at the posterior's edge
 
@@ -36,7 +37,7 @@ class Surrogate:
             expected_near, is_cliff = previous._expectations(runs)
             is_refuting = expected_near & (distances > _FAR) & ~is_cliff
             self._refuting = np.union1d(previous._refuting, np.flatnonzero(is_refuting))
-        self.used = np.union1d(_training_runs(distances, self.size), self._refuting)
+        self.used = np.union1d(_training_runs(distances, runs.white), self._refuting)
         distances = distances[self.used]
         relevance = 1 / (1 + distances**2) ** 2
         tolerances = _tolerances(distances)
@@ -126,8 +127,13 @@ def _tolerances(distances: Array) -> Array:
     return 0.5 * distances**2 / (distances + _FAR / 2)
 
 
-def _training_runs(distances: Array, size: int) -> Indices:
-    """The near ones, the latest if there are too many, and enough to fix the linear trend."""
-    near = np.flatnonzero(distances < _FAR)[-max(_MOST_RUNS, 3 * size) :]
+def _training_runs(distances: Array, white: Array) -> Indices:
+    """The near ones, a spread of those further out, and enough to fix the linear trend."""
+    size = white.shape[1]
+    near = np.flatnonzero(distances < NEAR)[-max(_MOST_RUNS, 3 * size) :]
+    further = np.flatnonzero((distances >= NEAR) & (distances < _FAR))
+    if len(further) > _MOST_FURTHER_OUT + 2 * size:
+        scaled = white[further] / (white[further].std(axis=0) + 1e-300)
+        further = further[spread_out(scaled, _MOST_FURTHER_OUT + 2 * size)]
     nearest = np.argsort(distances)[: 2 * (size + 1)]
-    return np.union1d(near, nearest[np.isfinite(distances[nearest])])
+    return np.unique(np.concatenate([near, further, nearest[np.isfinite(distances[nearest])]]))

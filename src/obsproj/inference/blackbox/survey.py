@@ -1,91 +1,88 @@
 """A rough surrogate of the model over the whole prior, which saves a descent most of its runs.
 
-It is trusted only where its error is a small share of the misfit. That is far less than the
-posterior needs, but enough to tell which way is down.
+It is trusted only where its error is a small share of the rise in the misfit. That is far less than
+the posterior needs, but enough to tell which way is down.
 """
 
 import numpy as np
 
 from obsproj.base.types import Array, Indices
 from obsproj.inference.blackbox.interpolant import Interpolant, Training, best_interpolant
-from obsproj.inference.blackbox.linearisation import Mode, damped_step
+from obsproj.inference.blackbox.linearisation import Mode, Tether, damped_step
 from obsproj.inference.blackbox.reduction import reduce_runs
 from obsproj.inference.blackbox.runs import Runs, spread_out
 
-_MOST_RUNS = 300  # and three more for each parameter
-_MOST_OUTPUTS = 30  # and one more for each parameter
-_PRECISION = 1e-3  # of a run's misfit
-_WILD = 10.0  # times the typical misfit, beyond which a run is mostly ignored
-# Errors, as shares of the misfit. Below the first, a path needs no run. At the second, it ends.
+# It is refitted after every batch, so it stays small. Both grow with the parameters.
+_MOST_RUNS, _MOST_OUTPUTS = 300, 30
+_GROWTH_BEFORE_TUNING = 1.5  # of the runs
+# Misfits span orders of magnitude, and one kernel cannot serve them all. So runs are interpolated
+# to a thousandth of their misfit up to the typical one, and ever more loosely beyond.
+_PRECISION, _TYPICAL_QUANTILE, _WILD = 1e-3, 0.4, 2.0
+# Errors, as shares of the rise. Below the first, a path needs no run. At the second, it ends.
 _TRUSTED, _LOST = 0.25, 0.8
-_STRIDE = 0.25  # in prior deviations, for each parameter
-_MOST_STRIDES = 40
-_LEAST_MISFIT = 3.0  # noise deviations
+# Strides are short, so that a path settles the stiff directions first, and then follows the valley
+# where a second mode would show. In prior deviations for each parameter.
+_STRIDE, _MOST_STRIDES = 0.25, 40
+_SETTLED = 0.1  # nats
 
 
 class Survey:
-    """Of the runs made so far. `starts` are those that were drawn from the prior."""
+    """Of the first `count` runs."""
 
     _interpolant: Interpolant
 
-    def __init__(self, runs: Runs, starts: Indices, previous: "Survey | None") -> None:
+    def __init__(self, runs: Runs, previous: "Survey | None") -> None:
         self._runs, self.count, size = runs, len(runs), runs.prior.size
-        usable = np.argsort(runs.costs)[: np.sum(~runs.failed)]
-        if len(usable) > _MOST_RUNS + 3 * size:
-            usable = usable[spread_out(runs.white[usable], _MOST_RUNS + 3 * size)]
-        self._used = usable
-        with np.errstate(invalid="ignore"):
-            changes = np.linalg.norm(runs.residuals - runs.residuals[runs.best], axis=1)
-        some = starts if len(starts) else usable
-        typical = float(np.median(changes[some])) or 1.0
-        relevance = 1 / (1 + np.minimum(changes[usable] / typical, 1e50)) ** 4
-        self._reduction = reduce_runs(runs, usable, relevance, _MOST_OUTPUTS + size)
-        outputs = self._reduction.of_runs
-        misfits = np.linalg.norm(outputs, axis=1) + _LEAST_MISFIT
-        self._scale = float(
-            np.median(misfits[np.isin(usable, some)] if np.isin(usable, some).any() else misfits)
-        )
-        is_tuned = previous is None or len(runs) > 1.5 * previous._tuned_at
-        self._tuned_at: int = len(runs) if previous is None or is_tuned else previous._tuned_at
-        relative = np.minimum(misfits / self._scale, 1e50)
-        tolerances = relative * (_PRECISION + (relative / (relative + _WILD)) ** 2)
-        training = Training(
-            runs.prior, runs.white[usable], outputs / self._scale, tolerances, relevance
-        )
+        self._used = used = _training_runs(runs)
+        # Runs that are far apart stand for the prior, however the others cluster.
+        apart = spread_out(runs.white[used], 10 + size)
+
+        def relative(values: Array) -> tuple[Array, float]:
+            typical = float(np.quantile(values[apart], _TYPICAL_QUANTILE)) or 1.0
+            return np.minimum(values / typical, 1e50), typical
+
+        changes = np.linalg.norm(runs.residuals[used] - runs.residuals[runs.best], axis=1)
+        relevance = 1 / (1 + relative(changes)[0]) ** 4
+        self._reduction = reduce_runs(runs, used, relevance, _MOST_OUTPUTS + size)
+        misfits, self._scale = relative(np.linalg.norm(self._reduction.of_runs, axis=1) + 1)
+        tolerances = misfits * (_PRECISION + (misfits / (misfits + _WILD)) ** 2)
+        outputs = self._reduction.of_runs / self._scale
+        self._tuned_at: int = len(runs)
+        if previous is not None and len(runs) < _GROWTH_BEFORE_TUNING * previous._tuned_at:
+            self._tuned_at = previous._tuned_at
         self._interpolant = best_interpolant(
-            training,
-            lambda errors: np.linalg.norm(errors, axis=1) / relative,
+            Training(runs.prior, runs.white[used], outputs, tolerances, relevance),
+            lambda errors: np.linalg.norm(errors, axis=1) / misfits,
             None if previous is None else previous._interpolant,
-            is_tuned,
+            tune=self._tuned_at == len(runs),
         )
 
     def lead(self, run: int, modes: list[Mode]) -> Mode | Array | None:
         """The mode to which the way down from `run` surely leads, or else where to run next."""
         path, outputs, doubts = self._path(self._runs.white[run])
-        doubts[0] = self._error_at(run) / (np.linalg.norm(outputs[0]) + _LEAST_MISFIT)
+        doubts[0] = self._error_at(run) / self._rise(outputs[0])
         arrival, reached = len(path), None
         for mode in modes:
-            here = mode.white[None, : path.shape[1]]
-            changes = (outputs - self._outputs(here)) @ self._reduction.directions
-            leads = mode.linear.leads_here(path - here, changes)
-            if (
-                leads[-1]
-                and (first := len(path) - int(np.argmin(np.append(leads[::-1], False)))) < arrival
-            ):
-                arrival, reached = first, mode
-        doubts = doubts[: arrival + 1]
-        if reached is not None and doubts.max() < _TRUSTED:
+            there = self._runs.white[[mode.run]]
+            changes = (outputs - self._outputs(there)) @ self._reduction.directions
+            is_outside = ~mode.linear.leads_here(path - there, changes)
+            if (entry := int(np.flatnonzero(is_outside).max(initial=-1)) + 1) < arrival:
+                arrival, reached = entry, mode
+        if reached is not None and doubts[: arrival + 1].max() < _TRUSTED:
             return reached
-        if len(doubts) == 1:
-            return path[1] if len(path) > 1 else None
-        is_lost = doubts[1:] > _LOST
-        if is_lost.any():
-            return path[1 + is_lost.argmax()]
-        is_doubtful = doubts[1:] > _TRUSTED
-        return path[len(doubts) - 1 - is_doubtful[::-1].argmax()]
+        ahead = doubts[1 : max(arrival, 1) + 1]
+        if len(ahead) == 0:
+            return None
+        if (ahead > _LOST).any():
+            return path[1 + np.argmax(ahead > _LOST)]
+        return path[len(ahead) - np.argmax(ahead[::-1] > _TRUSTED)]  # the last point in doubt
 
     def _outputs(self, white: Array) -> Array:
         return self._scale * self._interpolant.outputs(white)
+
+    def _rise(self, outputs: Array) -> float:
+        """Of the misfit over the best run's. A smaller error cannot hide a better fit."""
+        return float(abs(np.linalg.norm(outputs) - np.linalg.norm(self._reduction.of_runs[0])) + 1)
 
     def _error_at(self, run: int) -> float:
         """In noise deviations, of the prediction that the other runs give."""
@@ -94,14 +91,13 @@ class Survey:
         if run in self._used:
             place = np.argmax(self._used == run)
             outputs = reduction.of_runs[place] - self._scale * self._interpolant.errors[place]
-        best = np.argmax(self._used == self._used[0])
-        predicted = runs.widen((outputs - reduction.of_runs[best]) @ reduction.directions)
+        predicted = runs.widen((outputs - reduction.of_runs[0]) @ reduction.directions)
         actual = runs.residuals[run] - runs.residuals[self._used[0]]
-        unit = np.linalg.norm(reduction.directions, axis=1).mean()
+        unit = np.median(np.linalg.norm(reduction.directions, axis=1))
         return float(np.linalg.norm(predicted - actual) / unit)
 
     def _path(self, white: Array) -> tuple[Array, Array, Array]:
-        """Short Gauss–Newton strides, their outputs, and the error as a share of the misfit."""
+        """Short Gauss–Newton strides, their outputs, and their errors as shares of the rise."""
         longest = radius = _STRIDE * np.sqrt(len(white))
         path, outputs, doubts = [white], [self._outputs(white[None])[0]], [0.0]
         slopes = None
@@ -109,24 +105,32 @@ class Survey:
             if slopes is None:
                 slopes = self._scale * self._interpolant.slopes(path[-1][None])[0]
             step = damped_step(slopes, outputs[-1], path[-1], radius)
-            if step.gain < 0.1:
+            if step.gain < _SETTLED:
                 break
-            trial = path[-1] + step.shift
-            back = damped_step(slopes, self._outputs(trial[None])[0], trial, radius, step.damping)
-            trials = np.array([trial, trial + back.shift])
-            if np.linalg.norm(back.shift) > np.linalg.norm(step.shift):
-                trials = trials[:1]
-            means, deviations = self._interpolant.predict(trials)
-            means, deviations = self._scale * means, self._scale * deviations
+            trial, length = path[-1] + step.shift, np.linalg.norm(step.shift)
+            tether = Tether(path[-1], step.damping)
+            back = damped_step(slopes, self._outputs(trial[None])[0], trial, radius, tether).shift
+            trials = np.array([trial, trial + back] if np.linalg.norm(back) < length else [trial])
+            means, deviations = (self._scale * each for each in self._interpolant.predict(trials))
             costs = np.square(means).sum(axis=1) + np.square(trials).sum(axis=1)
-            best = costs.argmin()
-            if costs[best] >= outputs[-1] @ outputs[-1] + path[-1] @ path[-1]:
-                radius = np.linalg.norm(step.shift) / 3
+            if not costs.min() < outputs[-1] @ outputs[-1] + path[-1] @ path[-1]:
+                radius = length / 3
                 continue
-            radius, slopes = min(2 * radius, longest), None
+            radius, slopes, best = min(2 * radius, longest), None, costs.argmin()
             path.append(trials[best])
             outputs.append(means[best])
-            doubts.append(deviations[best] / (np.linalg.norm(means[best]) + _LEAST_MISFIT))
+            doubts.append(deviations[best] / self._rise(means[best]))
             if doubts[-1] > _LOST and len(path) > 2:
                 break
         return np.array(path), np.array(outputs), np.array(doubts)
+
+
+def _training_runs(runs: Runs) -> Indices:
+    """The best first. Of too many, half cover the prior, and half the best third of the runs."""
+    usable = np.argsort(runs.costs)[: np.sum(~runs.failed)]
+    most = _MOST_RUNS + 3 * runs.prior.size
+    if len(usable) <= most:
+        return usable
+    better = usable[spread_out(runs.white[usable[: len(usable) // 3]], most // 2)]
+    others = usable[spread_out(runs.white[usable], most - len(better))]
+    return np.append(better, np.setdiff1d(others, better))

@@ -47,7 +47,9 @@ def percentiles(emulator: Emulator, percents: Sequence[float] | Array, noisy: bo
                 values = block.replicate(values, emulator.unknowns[:count], rng)
             ordered = values.T.copy()
             ordered.sort()  # which puts NaN last
-            found[:, block.columns] = np.where(np.isnan(ordered[:, -1]), np.nan, ordered[:, ranks].T)
+            found[:, block.columns] = np.where(
+                np.isnan(ordered[:, -1]), np.nan, ordered[:, ranks].T
+            )
     return found
 
 

@@ -91,7 +91,10 @@ def _draw_pair(axes: Axes, draws: Array, marginals: Marginals, pair: list[int], 
         axes.plot(x, y, **_POSTERIOR)
         return
     found = contours(x, y, marginals.ends[pair], marginals.bounds[pair[1]], half, _SHARES)
-    grid = _unlogged(found.x, marginals.is_log[pair[0]]), _unlogged(found.y, marginals.is_log[pair[1]])
+    grid = (
+        _unlogged(found.x, marginals.is_log[pair[0]]),
+        _unlogged(found.y, marginals.is_log[pair[1]]),
+    )
     for level, colour in zip(found.levels, _COLOURS, strict=True):
         axes.contourf(*grid, found.density, [level, 2 * found.density.max()], colors=[colour])
     axes.contour(*grid, found.density, np.unique(found.levels), colors=style.DARK, linewidths=0.6)
@@ -133,7 +136,11 @@ def _add_legend(figure: Figure, count: int) -> None:
         figure.legend(handles=handles, loc="outside lower center", ncols=2, **options)
         return
     for share, colour in zip(_SHARES[::-1], _COLOURS[::-1], strict=True):
-        handles.append(Patch(label=f"{share:.0%} region", facecolor=colour, edgecolor=style.DARK, linewidth=0.6))
+        handles.append(
+            Patch(
+                label=f"{share:.0%} region", facecolor=colour, edgecolor=style.DARK, linewidth=0.6
+            )
+        )
     # In the empty upper triangle, beside the first panel.
     options |= {"loc": "upper right", "bbox_to_anchor": (count - 0.05, 1)}
     figure.axes[0].legend(handles=handles, **options).set_in_layout(False)

@@ -44,7 +44,9 @@ def fit_plot(fit: Any, x: Any = None, new_figure: style.NewFigure = Figure) -> F
     for number, panel in enumerate(panels):
         row, column = divmod(number, columns)
         above = figure.add_subplot(grid[2 * row, column])
-        _draw_panel(above, figure.add_subplot(grid[2 * row + 1, column], sharex=above), panel, bands)
+        _draw_panel(
+            above, figure.add_subplot(grid[2 * row + 1, column], sharex=above), panel, bands
+        )
     figure.align_ylabels()
     _add_legend(figure, has_noise=not np.isnan(bands.predictive).all())
     note = f"{len(panels)} of {len(every)} panels" if len(panels) < len(every) else ""
@@ -60,7 +62,9 @@ def _draw_panel(above: Axes, below: Axes, panel: Panel, bands: Bands) -> None:
     if family == "lognormal" and len(shown) and 0 < _WIDE_RANGE * shown.min() < shown.max():
         above.set_yscale("log")
     above.set_title(style.for_plot(panel.title), fontsize=style.LABEL_SIZE)
-    quantity = "share of successes" if family == "binomial" else "count" if family in _COUNTS else "value"
+    quantity = (
+        "share of successes" if family == "binomial" else "count" if family in _COUNTS else "value"
+    )
     above.set_ylabel(quantity, fontsize=style.LABEL_SIZE)
     above.tick_params(labelbottom=False)
 
@@ -73,7 +77,9 @@ def _draw_panel(above: Axes, below: Axes, panel: Panel, bands: Bands) -> None:
     elif panel.x.dtype.kind == "M":
         below.xaxis.set_major_formatter(ConciseDateFormatter(below.xaxis.get_major_locator()))
     elif np.array_equal(panel.x, np.round(panel.x)):
-        below.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+        below.xaxis.set_major_locator(
+            MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
     for axes in (above, below):
         axes.tick_params(which="both", direction="in", labelsize=style.TICK_SIZE)
         axes.margins(x=0.015, y=0.05 if axes is above else 0.15)
@@ -108,7 +114,9 @@ def _residuals(series: _Series, panel: Panel) -> _Series:
             series = _Series(*map(np.log, series))
         unit = np.ones(1) if callable(family) else (series.predictive[3] - series.predictive[1]) / 2
         if family in _COUNTS:  # whose inner band is too coarse, and may have no width
-            unit = np.maximum((series.predictive[4] - series.predictive[0]) / 4, 0.5 / _trials(panel))
+            unit = np.maximum(
+                (series.predictive[4] - series.predictive[0]) / 4, 0.5 / _trials(panel)
+            )
         unit = np.where(unit > 0, unit, np.nan)
         return _Series(*((each - series.posterior[2]) / unit for each in series))
 
@@ -155,4 +163,6 @@ def _add_legend(figure: Figure, has_noise: bool) -> None:
         *([Patch(color=style.LIGHT, label="95% predictive")] if has_noise else []),
     ]
     size = style.LABEL_SIZE - 1
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=size)
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=size
+    )

@@ -29,7 +29,9 @@ class Marginals(NamedTuple):
     prior: Array
 
 
-def marginals_of(samples: Array, priors: Gaussian | Sequence[Any], others: Sequence[Any]) -> Marginals:
+def marginals_of(
+    samples: Array, priors: Gaussian | Sequence[Any], others: Sequence[Any]
+) -> Marginals:
     """`priors` is that of the first columns, and `others` has the distributions of the rest."""
     normal = len(priors.mean) if isinstance(priors, Gaussian) else 0
     distributions = [*(() if isinstance(priors, Gaussian) else priors), *others]
@@ -52,6 +54,8 @@ def marginals_of(samples: Array, priors: Gaussian | Sequence[Any], others: Seque
             density[:normal] = np.exp(-(scores**2) / 2) / (std * np.sqrt(2 * np.pi))
         for row, distribution in enumerate(distributions, normal):
             # Round-off must not take an end outside the support.
-            values = np.clip(np.exp(points[row]) if is_log[row] else points[row], *supports[row - normal])
+            values = np.clip(
+                np.exp(points[row]) if is_log[row] else points[row], *supports[row - normal]
+            )
             density[row] = distribution.pdf(values) * (values if is_log[row] else 1)
     return Marginals(is_log, ends, bounds, np.where(np.isfinite(density), density, np.nan))

@@ -93,7 +93,9 @@ def as_abscissa(x: Any, part: Part) -> Abscissa:
         values = on_axis(tuple(map(str, values.flat)))
         if values is None:
             raise ValueError(f"{called} has values that are no numbers or dates; pass either kind")
-    if len(part.shape) == len(labelled.labels) == 1 and not isinstance(labelled.labels[0], Numbering):
+    if len(part.shape) == len(labelled.labels) == 1 and not isinstance(
+        labelled.labels[0], Numbering
+    ):
         order = match(labelled.labels[0], part.labels[0], called, "the outputs")
         values = values if order is None else values[order]
     name = getattr(x, "name", None)
@@ -121,7 +123,9 @@ def _divided(
         noun = part.dims[across] if part.dims else ("row", "column")[across]
         labels = part.labels[across] or tuple(map(str, range(part.shape[across])))
         is_name = on_axis(labels) is None
-        for label, some in zip(labels, np.moveaxis(places.reshape(part.shape), across, 0), strict=True):
+        for label, some in zip(
+            labels, np.moveaxis(places.reshape(part.shape), across, 0), strict=True
+        ):
             yield label if is_name else f"{noun} {label}", some
     elif data.groups is not None and data.groups.max() < _MOST_PER_DATA_SET:
         argument, first = next(iter(data.unknown.items()))

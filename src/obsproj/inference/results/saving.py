@@ -92,7 +92,11 @@ def _emulator_from_tree(tree: Tree) -> Emulator:
         basis = matrix_from_tree(each["basis"])
         basis = basis if isinstance(basis, np.ndarray) else basis.tocsc()
         at_draws = coordinates[each["coordinates"]]
-        if (len(at_draws), *basis.shape) != (len(tree["samples"]), at_draws.shape[1], len(each["columns"])):
+        if (len(at_draws), *basis.shape) != (
+            len(tree["samples"]),
+            at_draws.shape[1],
+            len(each["columns"]),
+        ):
             raise ValueError("the predictions do not match the draws")
         if each["link"] not in INVERSES:
             raise ValueError(f"there is no link {each['link']!r}")
