@@ -4,7 +4,9 @@ import json
 import re
 import runpy
 import shutil
+import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +22,7 @@ from obsproj.cli.main import main
 ROOT = Path(__file__).parents[1]
 PANTHEON = ROOT.parent / "shared" / "data" / "pantheon"
 HENRY = ROOT.parent / "shared" / "data" / "henry"
+POSTERIORDB = ROOT.parent / "shared" / "problems" / "posteriordb.json"
 
 
 def run(name):
@@ -141,3 +144,26 @@ def test_diode(tmp_path, capsys):
     points[:, 0] = np.exp(points[:, 0])
     values = np.column_stack([points.repeat(len(levels), axis=0), np.tile(levels, len(points))])
     assert_is_right(summary, *grid_moments(values, log_density))
+
+
+@pytest.mark.skipif(not POSTERIORDB.is_file(), reason="the pelts are not here")
+def test_lynx_and_hare(tmp_path):
+    script = ROOT / "examples/lynx_hare/run.py"
+    summary = json.loads(
+        subprocess.check_output([sys.executable, script, POSTERIORDB, tmp_path, "--json"])
+    )
+    published = json.loads(POSTERIORDB.read_text())["lotka_volterra"]["reference"]
+    assert summary["names"][-2:] == ["std[hare]", "std[lynx]"]
+    assert_is_right(summary, np.array(published["mean"]), np.array(published["sd"]))
+    assert_allclose(summary["log_evidence"], published["log_evidence"], atol=0.3)
+
+
+def test_the_pelts_may_come_in_any_of_their_forms(tmp_path):
+    read_pelts = runpy.run_path(str(ROOT / "examples/lynx_hare/run.py"))["read_pelts"]
+    data = json.dumps({"N": 2, "ts": [1, 2], "y_init": [9, 1], "y": [[8, 2.5], [7, 3]]})
+    (tmp_path / "a.json").write_text(data)
+    with zipfile.ZipFile(tmp_path / "a.json.zip", "w") as archive:
+        archive.writestr("a.json", data)
+    (tmp_path / "a.csv").write_text("Year, Lynx, Hare\n1900, 1, 9\n1901, 2.5, 8\n1902, 3, 7\n")
+    for name in ("a.json", "a.json.zip", "a.csv"):
+        assert read_pelts(tmp_path / name).tolist() == [[1900, 9, 1], [1901, 8, 2.5], [1902, 7, 3]]
