@@ -122,6 +122,13 @@ def test_a_wrong_x_is_refused(x, complaint):
         fits.plain().plot_fit(x)
 
 
+def test_observations_in_no_order_are_sorted_by_the_model():
+    slopes = np.random.default_rng(0).standard_normal(50)
+    y = np.random.default_rng(1).normal(slopes, 0.1)
+    fit = op.infer(lambda x: x * slopes, op.Gaussian([0], 1), op.Gaussian(0, 0.01), y)
+    assert_equal(dots(fit.plot_fit().axes[0])[1], y[np.argsort(slopes)])
+
+
 def test_an_unconverged_fit_says_so():
     fit = replace(fits.plain(), converged=False)
     assert fit.plot_fit().get_suptitle() == fit.plot_corner(0).get_suptitle() == "NOT CONVERGED"

@@ -24,7 +24,7 @@ _GOOD_ENOUGH = 0.01  # an error at which logarithms are not tried
 _FAINTEST = 3e-4  # of the outputs' spread: a fainter direction is left out
 _MOST_DIRECTIONS = 50  # and one more for each parameter
 _CHUNK_ENTRIES = 2**21
-_DRAWS_FOR_SPREAD = 300
+_DRAWS_FOR_SPREAD, _DRAWS_FOR_TAILS = 300, 4000
 _WIDE_RANGE = 2.0  # the ratio of the greatest value to the least, from which a logarithm may help
 _CONSTANT = 1e-8  # of its size: an output that varies less is taken as exact
 
@@ -112,7 +112,7 @@ class _Forecasts:
         at_draws = scale * interpolant.outputs(white)
         at_checks = scale * (training.outputs - interpolant.errors)[self._is_checked]
 
-        pieces, worst = [], 0.0 if self._is_checked.any() else np.inf
+        pieces, worst = [], 0.0
         for entries, links, mean, spread, scores in self._standardised(takes_logs):
             basis = mixing @ scores * spread
             true = self._values(self._used[self._is_checked], entries)
@@ -121,7 +121,18 @@ class _Forecasts:
                 columns = self._runs.unmeasured_columns[entries][chosen]
                 pieces.append(Piece(columns, link, mean[chosen], basis[:, chosen], at_draws))
                 worst = max(worst, _error(pieces[-1], at_checks, true[:, chosen]))
-        return _joined(pieces), worst
+        return _joined(pieces), worst * self._allowance(interpolant, white)
+
+    def _allowance(self, interpolant: Interpolant, white: Array) -> float:
+        """How much larger an error kriging expects over the draws than the few checks have shown.
+
+        It is above 1 where the tails hold most of the error, and no checked run fell there.
+        """
+        if not self._is_checked.any():
+            return 1.0
+        expected = np.square(interpolant.predict(white[:_DRAWS_FOR_TAILS])[1]).mean()
+        seen = np.square(interpolant.errors[self._is_checked]).sum(axis=1).mean()
+        return max(float(np.sqrt(expected / (seen + _FAINTEST**2))), 1.0)
 
     def _values(self, some: Indices, entries: slice) -> Array:
         basis, kept = self._runs.unmeasured_basis, self._runs.unmeasured

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.dates import ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -15,10 +15,12 @@ from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.inference.results import style
 from obsproj.inference.results.bands import Bands
-from obsproj.inference.results.panels import Panel, as_abscissas, panels_of
+from obsproj.inference.results.panels import NUMBERED, Panel, as_abscissas, panels_of
 
 _MOST_PANELS = 24
 _MOST_VERTICES = 2000  # more points than this are drawn as an image, and their bands as envelopes
+_FEWEST_TO_SORT = 30
+_SHUFFLED = 0.7  # the mean step between neighbours, in standard deviations: 1.1 in a random order
 _COUNTS = ("poisson", "negative-binomial", "binomial")
 _WIDE_RANGE = 30  # the ratio of values beyond which log-normal data get a logarithmic axis
 
@@ -55,6 +57,7 @@ def fit_plot(fit: Any, x: Any = None, new_figure: style.NewFigure = Figure) -> F
 
 
 def _draw_panel(above: Axes, below: Axes, panel: Panel, bands: Bands) -> None:
+    panel = _sorted_if_shuffled(panel, bands.posterior[2, panel.data.columns[panel.entries]])
     family, series = panel.data.noise, _series(panel, bands)
     _draw(above, panel, series)
     shown = np.concatenate(series, axis=None)
@@ -75,7 +78,8 @@ def _draw_panel(above: Axes, below: Axes, panel: Panel, bands: Bands) -> None:
         is_crowded = sum(map(len, panel.ticks)) > 36
         below.set_xticks(panel.x, list(map(style.for_plot, panel.ticks)), rotation=90 * is_crowded)
     elif panel.x.dtype.kind == "M":
-        below.xaxis.set_major_formatter(ConciseDateFormatter(below.xaxis.get_major_locator()))
+        below.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+        below.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     elif np.array_equal(panel.x, np.round(panel.x)):
         below.xaxis.set_major_locator(
             MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
@@ -88,6 +92,16 @@ def _draw_panel(above: Axes, below: Axes, panel: Panel, bands: Bands) -> None:
     above.xaxis.get_offset_text().set_visible(False)
     if len(panel.x) == 1 and panel.x.dtype.kind != "M":
         below.set(xlim=(panel.x[0] - 1, panel.x[0] + 1), xticks=panel.x)
+
+
+def _sorted_if_shuffled(panel: Panel, median: Array) -> Panel:
+    """Observations in no order, as in a regression, would make the bands a thicket."""
+    if panel.x_name != NUMBERED or panel.ticks or len(median) < _FEWEST_TO_SORT:
+        return panel
+    if not np.abs(np.diff(median)).mean() > _SHUFFLED * median.std():
+        return panel
+    name, ranks = "sorted observation", np.arange(1, len(median) + 1)
+    return panel._replace(entries=panel.entries[np.argsort(median)], x=ranks, x_name=name)
 
 
 def _series(panel: Panel, bands: Bands) -> _Series:
@@ -141,10 +155,14 @@ def _draw(axes: Axes, panel: Panel, series: _Series) -> None:
     measured = max(np.sum(~np.isnan(series.y)), 1)
     dots: dict[str, Any] = {
         "markersize": np.clip(30 / np.sqrt(measured), 1, 3.5),
-        "alpha": np.clip(30 / np.sqrt(measured), 0.1, 1),
+        "alpha": np.clip(30 / np.sqrt(measured), 0.15, 1),
         "rasterized": bool(measured > _MOST_VERTICES),
     }
-    axes.plot(x, series.y, "o", color="black", markeredgewidth=0, **dots)
+    colour = style.GREY if measured > 10 * _MOST_VERTICES else "black"
+    axes.plot(x, series.y, "o", color=colour, markeredgewidth=0, **dots)
+    if measured > _MOST_VERTICES:  # they hide the band, so its edges are drawn over them
+        places, *edges = _envelope(x, series.predictive[0], series.predictive[-1])
+        axes.plot(places, np.transpose(edges), color=style.LIGHT, linewidth=0.8)
 
 
 def _envelope(x: Any, low: Array, high: Array) -> tuple[Any, Array, Array]:

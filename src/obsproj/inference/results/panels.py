@@ -14,6 +14,7 @@ from obsproj.base.types import Indices
 from obsproj.inference.emulator import Emulator
 from obsproj.inference.likelihood.data_set import NO_GROUP, DataSet
 
+NUMBERED = "observation"  # the name of an axis that only counts
 _MOST_PER_DATA_SET = 12  # with more groups or columns, a data set gets one panel
 _MOST_NAMED = 40  # observations whose labels fit below an axis
 
@@ -26,8 +27,7 @@ class Abscissa(NamedTuple):
 
 
 class Panel(NamedTuple):
-    """The `entries` of a data set, sorted by their places `x`. If those only count, `ticks` may
-    have their labels."""
+    """Some `entries` of a data set, sorted by their places `x`, which `ticks` may label."""
 
     title: str
     data: DataSet
@@ -150,7 +150,7 @@ def _positions(
             return x, name or ("seconds" if labels[0].endswith(" s") else None), None
         if len(labels) <= _MOST_NAMED and len(set(labels)) > 1:
             return np.arange(len(labels)), name, labels
-    return rows + 1, name or "observation", None
+    return rows + 1, name or NUMBERED, None
 
 
 def _real(labels: Labels | None) -> Any:
