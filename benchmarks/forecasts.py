@@ -2,7 +2,7 @@
 
 Each growth law is observed over the first 40% of its time. The error at one time is the root mean
 square of `predict` less the model itself, over 1,000 draws, in that output's posterior standard
-deviations. The table has the worst time of the worst seed.
+deviations. The table has the worst time of the worst noise and seed.
 """
 
 import warnings
@@ -62,18 +62,18 @@ def forecast(law, noise, seed):
 
 
 def print_errors():
-    print("| growth | noise | converged | runs | observed | forecast | `forecast_error` |")
-    print("| --- " * 7 + "|")
+    print("| growth | converged | runs | observed | forecast | `forecast_error` |")
+    print("| --- " * 6 + "|")
     for law in LAWS:
-        for noise in NOISES:
-            fits, errors = zip(*(forecast(law, noise, seed) for seed in SEEDS), strict=True)
-            runs, worst = [fit.runs for fit in fits], np.max(errors, axis=0)
-            print(
-                f"| {law.__name__} | {noise} | {sum(fit.converged for fit in fits)} "
-                f"| {min(runs)}–{max(runs)} | {worst[OBSERVED].max():.2g} "
-                f"| {worst[~OBSERVED].max():.2g} | {max(fit.forecast_error for fit in fits):.2g} |",
-                flush=True,
-            )
+        found = [forecast(law, noise, seed) for noise in NOISES for seed in SEEDS]
+        fits, errors = zip(*found, strict=True)
+        runs, worst = [fit.runs for fit in fits], np.max(errors, axis=0)
+        print(
+            f"| {law.__name__} | {sum(fit.converged for fit in fits)} "
+            f"| {min(runs)}–{max(runs)} | {worst[OBSERVED].max():.2g} "
+            f"| {worst[~OBSERVED].max():.2g} | {max(fit.forecast_error for fit in fits):.2g} |",
+            flush=True,
+        )
 
 
 def print_cost_of_bands(size=10**6):

@@ -91,3 +91,17 @@ def test_a_first_column_becomes_the_axis(unplotted, header, first, options, name
     if name:
         kind = abscissas[None].values.dtype
         assert (np.array(bands()["x"], kind) == np.array(first, kind)).all()
+
+
+def test_each_data_set_has_its_own_rows_and_axis(unplotted):
+    Path("m.py").write_text("def f(x): return {'long': x * [1, 2, 3, 4], 'one': x}")
+    Path("y.csv").write_text("kind,year,n\nhare,1900,1\nhare,1901,2\nlynx,1900,3\nlynx,1901,4\n")
+    Path("p.yaml").write_text(
+        "forward: m.py:f\nprior: {std: [2]}\nnoise: {one: {std: 1}, long: {std: 1}}\n"
+        "measurement: {one: [1.5], long: {file: y.csv, column: n}}"
+    )
+    unplotted("infer p.yaml -o out")
+    table = bands()
+    assert table["data_set"] == ["one"] + ["long"] * 4
+    assert table["x"] == ["", "1900.0", "1901.0", "1900.0", "1901.0"]
+    assert table["measurement"] == ["1.5", "1", "2", "3", "4"]
