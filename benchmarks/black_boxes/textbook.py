@@ -174,3 +174,17 @@ CASES = {
     "wrong model": case(decay, [POSITIVE] * 2, [2, 0.7], 0.02, unmodelled=0.5 * np.cos(2 * TIMES)),
     "no information": case(lambda a, b: 1e-3 * a * TIMES + 0 * b, [NORMAL, POSITIVE], [1, 1], 1),
 }
+
+
+def four_peaks(*values):
+    triples = (values[first : first + 3] for first in range(0, 12, 3))
+    return sum(line_on_slope(*triple, 0, 0) for triple in triples)
+
+
+# Too many parameters for a reference by tempering. Each peak keeps to its own quarter.
+FOUR_PEAKS = case(
+    four_peaks,
+    [prior for k in range(4) for prior in (POSITIVE, between(k + 0.2, k + 0.8), between(0.1, 0.4))],
+    [1.5, 0.45, 0.2, 0.8, 1.6, 0.25, 2.0, 2.4, 0.18, 1.2, 3.55, 0.3],
+    0.03,
+)

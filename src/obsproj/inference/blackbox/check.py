@@ -11,6 +11,9 @@ from obsproj.inference.blackbox.sampler import WeightedDraws, change_between
 from obsproj.inference.blackbox.surrogate import Surrogate
 
 LEAST_CHECKS = 20  # which measure a standard deviation to a sixth
+# Half as many do if they err by less than this share of the tolerance, and so did as many earlier
+# runs inside the posterior, when each was left out in turn.
+_FAR_WITHIN = 0.2
 _LEAST_CHECKS_AMONG_FAILURES = 150  # which measure a share to a few per cent
 _CHECKS_BEYOND_BOUNDARY = 20
 _NUDGE = 0.2  # of the difference between two draws
@@ -28,8 +31,8 @@ class Check:
     `errors` has the true log-likelihood less the surrogate's, at the runs `at_draws`.
     """
 
-    def __init__(self, runs: Runs, surrogate: Surrogate) -> None:
-        self.runs, self.surrogate = runs, surrogate
+    def __init__(self, runs: Runs, surrogate: Surrogate, tol: float) -> None:
+        self.runs, self.surrogate, self._tol = runs, surrogate, tol
         self.at_draws: Indices = np.empty(0, dtype=np.intp)
         self.errors: Array = np.empty(0)
         self._in_doubt: Indices = np.empty(0, dtype=np.intp)
@@ -85,11 +88,17 @@ class Check:
     def missing_checks(self) -> int:
         """Failures are all or nothing, so their effect takes more runs to measure."""
         has_failures = self.failed_share > 0 or self.surrogate.boundary is not None
-        least = _LEAST_CHECKS_AMONG_FAILURES if has_failures else LEAST_CHECKS
+        if has_failures:
+            return max(_LEAST_CHECKS_AMONG_FAILURES - len(self.at_draws), 0)
+        held_out = self.surrogate.held_out_inside
+        errors = [np.sqrt(np.mean(held_out**2))] if len(held_out) >= LEAST_CHECKS else [np.inf]
+        errors += [self.error] if len(self.at_draws) > 1 else []
+        least = LEAST_CHECKS // 2 if max(errors) < _FAR_WITHIN * self._tol else LEAST_CHECKS
         return max(least - len(self.at_draws), 0)
 
-    def objection(self, draws: WeightedDraws, tol: float) -> str | None:
+    def objection(self, draws: WeightedDraws) -> str | None:
         """Why the draws cannot be trusted, if the runs so far show that."""
+        tol = self._tol
         if self.error > tol:
             return f"the log-likelihood's error on fresh runs is {self.error:.2g} nat"
         if self._shift_from_failures(draws) > _FAILURES * tol:

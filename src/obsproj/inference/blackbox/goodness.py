@@ -33,13 +33,15 @@ def chi_squared(runs: Runs, fitted: int) -> tuple[float, int, float]:
 
 
 def fits_poorly(linear: Linearisation) -> bool:
-    """By χ², or by a pattern in the residuals, which shows even under an unknown level.
+    return chi_squared(linear.runs, fitted_parameters(linear))[2] < _POOR_FIT
 
-    The pattern is the correlation of neighbours, as in the Durbin–Watson test.
+
+def has_pattern(linear: Linearisation) -> bool:
+    """Whether neighbouring residuals are alike, as in the Durbin–Watson test.
+
+    That shows a poor fit even under an unknown or a generous level of noise.
     """
     runs = linear.runs
-    if chi_squared(runs, fitted_parameters(linear))[2] < _POOR_FIT:
-        return True
     residual = runs.likelihood.basis.lift(runs.residuals[linear.run])
     for term in runs.likelihood.terms:
         own = residual[term.entries]

@@ -96,7 +96,7 @@ class Rounds:
                 search.descend_from([runs.best])
             self._surrogate = Surrogate(runs, self._surrogate)
             self._sampler.aim_at(self._surrogate, search.atlas.leading())
-            check = Check(runs, self._surrogate)
+            check = Check(runs, self._surrogate, self._tol)
             if expected_error is None:
                 expected_error = self._surrogate.held_out_error
             # The final check takes no longer than a round if one batch holds it.
@@ -132,14 +132,14 @@ class Rounds:
         near = np.sum(runs.distances()[self._first :] < NEAR)
         least = min(2 * runs.prior.size + _SMALLEST_BATCH, _LARGEST_FIRST_BATCH)
         # The last runs are kept for measuring the error of what is returned.
-        spare = runs.left - check.missing_checks() - _FINAL_CHECKS_IN_TAILS
+        spare = runs.left - max(check.missing_checks(), LEAST_CHECKS) - _FINAL_CHECKS_IN_TAILS
         count = min(self._filled(max(least, round(_GROWTH * near))), spare)
         if count < _SMALLEST_BATCH:
             return True
         draws = sampler.adapt(_REFITS if len(check.surrogate.used) < _MANY_RUNS else _DEAR_REFITS)
         chosen = np.unique(draws.resample(round(_SHARE_AT_DRAWS * count), self._rng))
         check.run(draws.white[chosen], self._doubtful(check, draws, count - len(chosen)))
-        return check.objection(draws, self._tol) is None
+        return check.objection(draws) is None
 
     def _confirm(self, check: Check) -> Verdict:
         """Make the draws that would be returned, and run the model at some of those very draws."""
@@ -148,13 +148,14 @@ class Rounds:
         draws = sampler.enlarge(_WANTED_EFFECTIVE_DRAWS)
         white = draws.equally_weighted(_DRAWS, self._rng)
         count = max(check.missing_checks(), _FINAL_CHECKS_AT_DRAWS)
+        count = max(count, min(runs.supply.batch - 2 * _FINAL_CHECKS_IN_TAILS, LEAST_CHECKS))
         is_complete = runs.left >= count + _FINAL_CHECKS_IN_TAILS
         in_tails = self._filled(count + _FINAL_CHECKS_IN_TAILS) - count
         check.run(white[:count], self._doubtful(check, draws, in_tails))
         check.run_beyond_boundary(white[: _DRAWS // 10])
-        check.run(white[count : count + check.missing_checks()], white[:0])  # if any failed
+        check.run(white[count : count + check.missing_checks()], white[:0])  # if they ask for more
 
-        objection = check.objection(draws, self._tol) if len(check.at_draws) > 1 else None
+        objection = check.objection(draws) if len(check.at_draws) > 1 else None
         if not objection and (check.missing_checks() or not is_complete):
             objection = "too few runs were left to check the draws"
         is_undersampled = not objection and (

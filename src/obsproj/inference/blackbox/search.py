@@ -8,7 +8,7 @@ from obsproj.base.types import Array, Indices
 from obsproj.inference.blackbox.atlas import NEGLIGIBLE_NATS, Atlas
 from obsproj.inference.blackbox.descent import Descent, Steps
 from obsproj.inference.blackbox.draws import PriorDraws
-from obsproj.inference.blackbox.goodness import fits_poorly
+from obsproj.inference.blackbox.goodness import fits_poorly, has_pattern
 from obsproj.inference.blackbox.inheritance import EarlierSearch
 from obsproj.inference.blackbox.linearisation import Mode
 from obsproj.inference.blackbox.probes import (
@@ -25,6 +25,7 @@ _MOST_FAILED_DRAWS = 64  # a model that runs in a tenth of the prior fails them 
 _MINOR_NATS = 4.0  # a mode this far below the highest weighs under 2%, and its hits do not count
 # When the best mode is suspect. These starts miss a basin of a fifth of the prior once in 200.
 _STARTS_IN_DOUBT = 24
+_RUNS_FOR_A_PATTERN = 600  # the most that it is worth, since real residuals often have one
 _DEAR = 12  # runs for one descent, from which it pays to screen the starts
 _SCREENED = 4  # draws for each start, of which the best is taken
 _MOST_IMAGES = 24  # as of four terms that can swap places
@@ -49,7 +50,7 @@ class Search:
         self.ends: list[int] = []  # the run at which each random start ended
         self.took_over = False
         self._images: list[Mode] = []  # the best mode and its mirror images
-        self._is_poor: dict[Mode, bool] = {}
+        self._has_pattern: dict[int, bool] = {}
         self._spent = self._launched = self._known_at_once = 0
         self._under_way = 1
 
@@ -174,10 +175,14 @@ class Search:
 
     def _fits_poorly(self) -> bool:
         """That is no cause for doubt if the model is so simple that most starts needed no step."""
-        highest = self.atlas.leading()[0]
-        if highest not in self._is_poor:
-            self._is_poor[highest] = fits_poorly(highest.linear)
-        return self._is_poor[highest] and 2 * self._known_at_once <= len(self.ends)
+        if 2 * self._known_at_once > len(self.ends):
+            return False
+        highest = self.atlas.leading()[0].linear
+        if fits_poorly(highest):
+            return True
+        if highest.run not in self._has_pattern:
+            self._has_pattern[highest.run] = has_pattern(highest)
+        return self._has_pattern[highest.run] and self._spent < _RUNS_FOR_A_PATTERN
 
     def _descent(self, start: int, is_led: bool = True) -> Descent:
         runs = self._runs

@@ -56,6 +56,7 @@ class Surrogate:
         self.outputs, self.slopes = self.interpolant.outputs, self.interpolant.slopes
         errors = self.interpolant.errors
         self.held_out_error = float(np.sqrt(np.average(nats(errors) ** 2, weights=relevance)))
+        self.held_out_inside = nats(errors)[distances == 0]
         units = errors / (np.linalg.norm(errors, axis=1, keepdims=True) + 1e-300)
         self._error_shape = (relevance * units.T) @ units / relevance.sum()
         expected_near, is_cliff = self._expectations(runs)
