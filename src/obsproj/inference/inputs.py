@@ -8,7 +8,7 @@ import numpy as np
 from obsproj.base.checks import as_output, describe_indices, snapshot
 from obsproj.base.labels import Labelled, Labels, as_labelled, best_labels, match
 from obsproj.base.types import Array
-from obsproj.distributions.gaussian import Gaussian, as_prior
+from obsproj.distributions.gaussian import Gaussian, as_prior, sized
 from obsproj.models.derivatives import Function, supplied_jacobian
 from obsproj.models.naming import with_names
 from obsproj.models.outputs import Axis, axis_of
@@ -40,6 +40,8 @@ def as_inputs(
         raise ValueError(f"forward is a {type(forward).__name__}; pass a function of x")
     if projection is not None and not isinstance(projection, Projection):
         raise ValueError("projection must come from obsproj.project or obsproj.Projection.load")
+    if not isinstance(noise, Gaussian):
+        sized(noise, None, "noise")  # refuses it, before the model is run
     prior = as_prior(prior) if projection is None else _prior_for(prior, projection)
     y = snapshot(y)
     forward = with_names(forward, prior.names, len(prior.mean))

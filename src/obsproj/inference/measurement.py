@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.checks import as_measurement, describe_indices
-from obsproj.base.label_keys import in_common
-from obsproj.base.labels import ABSENT, Labelled, Labels, best_labels, match
+from obsproj.base.labels import ABSENT, Labelled, Labels, best_labels
 from obsproj.base.layout import Layout, Part, flatten, split
-from obsproj.base.types import Array, Indices
+from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian, informative, sized
 from obsproj.distributions.priors import IndependentPrior
+from obsproj.inference.arguments import per_entry, places_in_table, take
 from obsproj.inference.likelihood.data_set import NO_GROUP, DataSet
 from obsproj.inference.noise import Noise
 from obsproj.projection.gaussian_data import GaussianData, missing_message
@@ -45,7 +45,7 @@ class Measurement:
         for key, each in _noise_by_key(noise, _keys(layout)).items():
             part, given = measured[key]
             unknown = {name: self._declare(name, each, key, taken) for name in each._priors}
-            self._sets[key] = each, part, _as_given(each, given, part, unknown)
+            self._sets[key] = each, part, _in_order_of_y(each, given, part, unknown)
 
     def align(self, layout: Layout) -> tuple[list[DataSet], Layout]:
         """The data sets for a model with these outputs, and its layout with the data's labels."""
@@ -98,13 +98,16 @@ def _noise_by_key(noise: Any, keys: list[str | None]) -> dict[str | None, Noise]
     return {key: each if isinstance(each, Noise) else Noise(each) for key, each in by_key.items()}
 
 
-def _as_given(noise: Noise, y: Array, part: Part, unknown: dict[str, int]) -> DataSet:
-    """The data set in the order of y, checked."""
+def _in_order_of_y(noise: Noise, y: Array, part: Part, unknown: dict[str, int]) -> DataSet:
+    """The data set, checked."""
     name = _named("y", part.key)
-    known = {key: _per_entry(*given, part, key) for key, given in noise._known.items()}
+    known = {
+        key: given.values.reshape(()) if given.part.size == 1 else per_entry(given, part, key, name)
+        for key, given in noise._known.items()
+    }
     groups = None
     if noise._groups is not None:
-        numbers = _per_entry(*noise._groups[1:], part, "groups", is_shared=False)
+        numbers = per_entry(noise._groups[1], part, "groups", name)
         if (lacking := np.isnan(numbers) & ~np.isnan(y)).any():
             raise ValueError(
                 f"groups has no label for {name} at {describe_indices(lacking)}; give every "
@@ -137,31 +140,6 @@ def _as_given(noise: Noise, y: Array, part: Part, unknown: dict[str, int]) -> Da
     return data
 
 
-def _per_entry(values: Array, own: Part, part: Part, name: str, is_shared: bool = True) -> Array:
-    """An argument of the noise as one number, if it `is_shared`, or else in the order of y."""
-    if len(values) == 1 and (is_shared or part.size == 1):
-        return values.reshape(()) if is_shared else values
-    of_y = _named("y", part.key)
-    if len(own.shape) < len(part.shape) and own.size == part.shape[-1] != part.size:
-        column = Part(None, part.shape[-1:], part.labels[-1:], None)
-        return np.resize(_per_entry(values, own, column, name, is_shared), part.size)
-    if len(own.shape) == len(part.shape) == 1:
-        own_labels, labels = own.labels[0], part.labels[0]
-        if own.size > part.size == in_common(labels, own_labels):  # y leaves some rows out
-            places = match(labels, own_labels, of_y, name, allow_absent=True)
-            if places is not None:
-                return values[np.argsort(places)[-part.size :]]
-        values = _take(values, match(own_labels, labels, name, of_y, allow_absent=True))
-    elif len(own.shape) == len(part.shape):
-        return _take(values, _places_in_table(own, part, name, of_y))
-    if len(values) != part.size:
-        raise ValueError(
-            f"{name} has {own.size} entries, but {of_y} has {part.size}; give one for each "
-            "observation"
-        )
-    return values
-
-
 def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[DataSet, Part]:
     name, gaussian = _named("y", part.key), data.noise
     labels = None
@@ -171,7 +149,7 @@ def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[Data
             labels = part.labels[0]
         if labels is not None and given.labels[0] is None and given.size == part.size:
             # The arguments that have labels can only now be put in order.
-            data = _as_given(noise, data.y, replace(given, labels=(labels,)), data.unknown)
+            data = _in_order_of_y(noise, data.y, replace(given, labels=(labels,)), data.unknown)
         if isinstance(gaussian, Gaussian):
             gaussian = sized(gaussian, part.size, _named("noise", part.key), labels)
         try:
@@ -182,7 +160,7 @@ def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[Data
         places = np.nan_to_num(found, nan=ABSENT).astype(np.intp)
         part = replace(part, labels=(labels or given.labels[0],))
     else:
-        places = _places_in_table(given, part, name, _named("forward's output", part.key))
+        places = places_in_table(given, part, name, _named("forward's output", part.key))
         if isinstance(gaussian, Gaussian):
             gaussian = sized(gaussian, part.size, _named("noise", part.key))
         if not any(part.labels):
@@ -193,15 +171,15 @@ def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[Data
     if (np.diff(places[places != ABSENT]) < 0).any() and not isinstance(gaussian, Gaussian):
         columns = np.argsort(np.where(places == ABSENT, part.size, places), kind="stable")
     places = places[columns]
-    y = _take(data.y, places)
-    missing = np.isnan(_take(np.where(_is_ignored(data), 0, data.y), places))
+    y = take(data.y, places)
+    missing = np.isnan(take(np.where(_is_ignored(data), 0, data.y), places))
     if isinstance(gaussian, Gaussian) and informative(gaussian) is not None:
         lined_up = GaussianData(gaussian, y)
         missing, y = lined_up.missing, np.where(lined_up.wanted, y, np.nan)
     if missing.any():
         names = labels and tuple(labels[column] for column in columns)
         warnings.warn(missing_message(name, missing, ~np.isnan(y), names), stacklevel=2)
-    known = {key: _take(each, places) if each.ndim else each for key, each in data.known.items()}
+    known = {key: take(each, places) if each.ndim else each for key, each in data.known.items()}
     groups = data.groups
     if groups is not None:
         groups = np.where(places == ABSENT, NO_GROUP, groups[places])
@@ -210,37 +188,6 @@ def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[Data
 
 def _is_ignored(data: DataSet) -> Any:
     return sum(np.isinf(data.known[key]) for key in _LEVELS if key in data.known) > 0
-
-
-def _places_in_table(given: Part, wanted: Part, name: str, reference: str) -> Indices:
-    """Where each entry of the `wanted` table is in the `given` one."""
-    places, labels = np.arange(given.size).reshape(given.shape), given.labels
-    if len(given.shape) == len(wanted.shape):
-        axes = _matching_axes(given, wanted)
-        places, labels = places.transpose(axes), tuple(labels[axis] for axis in axes)
-        for axis, (own, other) in enumerate(zip(labels, wanted.labels, strict=True)):
-            if (order := match(own, other, name, reference, allow_absent=True)) is not None:
-                is_absent = (order == ABSENT).reshape(-1, *[1] * (places.ndim - axis - 1))
-                places = np.where(is_absent, ABSENT, places.take(order, axis))
-    if places.shape != wanted.shape:
-        raise ValueError(
-            f"{name} has shape {given.shape}, but {reference} has shape {wanted.shape}; give both "
-            "the same shape"
-        )
-    return places.ravel()
-
-
-def _matching_axes(given: Part, wanted: Part) -> list[int]:
-    """A table may be transposed, if the names or the labels of its axes show that."""
-    if given.dims and wanted.dims and set(given.dims) == set(wanted.dims):
-        return [given.dims.index(dim) for dim in wanted.dims]
-    upright = sum(map(in_common, given.labels, wanted.labels))
-    turned = sum(map(in_common, given.labels[::-1], wanted.labels))
-    return list(range(len(given.shape)))[:: -1 if turned > upright else 1]
-
-
-def _take(values: Array, places: Indices | None) -> Array:
-    return values if places is None else np.where(places == ABSENT, np.nan, values[places])
 
 
 def _require_same_keys(

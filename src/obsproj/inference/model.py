@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,8 @@ class Model:
         self.free_names = tuple(name for name in given if name not in self.fixed)
         if hasattr(forward, "with_parameters"):
             forward = forward.with_parameters(given)
-        elif keywords := _keywords(forward, given if self.is_named else ()):
-            forward, self.names = ByKeyword(forward, keywords), keywords
+        elif called := _by_keyword(forward, given if self.is_named else (), _whole_numbers(prior)):
+            forward, self.names = called, called.names
         self.forward = forward
         self._free = [self.names.index(name) for name in self.free_names]
         if len(set(given)) < len(given):  # a Gaussian's names may repeat
@@ -57,7 +57,7 @@ class Model:
     def as_points(self, rows: Any, name: str) -> Array:
         """Points from rows, by name or in the prior's order. Fixed parameters may be left out."""
         if isinstance(rows, Mapping):
-            rows = [rows] if all(np.ndim(each) == 0 for each in rows.values()) else _rows_of(rows)
+            rows = _rows_of(rows, name)
         if isinstance(rows, list | tuple) and rows and all(isinstance(r, Mapping) for r in rows):
             return np.vstack(
                 [self._from_table([list(r.values())], as_labels(r), name) for r in rows]
@@ -102,13 +102,25 @@ class Model:
 
 
 class ByKeyword:
-    """A function of named arguments, as a function of a vector. It can be sent to a worker."""
+    """A function of named arguments, as a function of a vector. It can be sent to a worker.
 
-    def __init__(self, function: Callable[..., Any], names: Labels) -> None:
-        self.__wrapped__, self._names = function, names
+    The first `positional` cannot be passed by name. Those that are `whole` may be counts, such as
+    a number of steps, and so are passed as integers.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], names: Labels, positional: int, whole: frozenset[str]
+    ) -> None:
+        self.__wrapped__, self.names = function, names
+        self._positional, self._whole = positional, whole
 
     def __call__(self, point: Array) -> Any:
-        return self.__wrapped__(**dict(zip(self._names, point, strict=True)))
+        values = {
+            name: int(value) if name in self._whole and value % 1 == 0 else value
+            for name, value in zip(self.names, point, strict=True)
+        }
+        first = [values.pop(name) for name in self.names[: self._positional]]
+        return self.__wrapped__(*first, **values)
 
 
 def _split(prior: Any) -> tuple[Labels | None, dict[str, float], Any]:
@@ -130,7 +142,12 @@ def _split(prior: Any) -> tuple[Labels | None, dict[str, float], Any]:
             "the prior holds every parameter fixed; give at least one a frozen distribution, such "
             "as scipy.stats.uniform(0, 1)"
         )
-    return names, fixed, free if isinstance(prior, Mapping) else list(free.values())
+    return names, fixed, free if fixed or isinstance(prior, Mapping) else list(free.values())
+
+
+def _whole_numbers(prior: Any) -> frozenset[str]:
+    entries = prior.items() if isinstance(prior, Mapping) else ()
+    return frozenset(name for name, entry in entries if isinstance(entry, Integral))
 
 
 def _is_number(entry: Any) -> bool:
@@ -139,30 +156,48 @@ def _is_number(entry: Any) -> bool:
     return isinstance(entry, Real) and not isinstance(entry, bool)
 
 
-def _rows_of(columns: Mapping[Any, Any]) -> list[dict[Any, Any]]:
+def _rows_of(columns: Mapping[Any, Any], name: str) -> list[dict[Any, Any]]:
+    shapes = {np.shape(column) for column in columns.values()}
+    if len(shapes) > 1:
+        raise ValueError(f"the columns of {name} differ in length; give each one value per point")
+    if shapes <= {()}:
+        return [dict(columns)]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _keywords(forward: Callable[..., Any], names: Labels) -> Labels | None:
-    """`names` in the model's own order if it needs them as keywords, or None for a vector."""
-    try:
-        own = inspect.signature(forward, follow_wrapped=False)
-        passes_all_on = any(each.kind == _KIND.VAR_POSITIONAL for each in own.parameters.values())
-        signature = inspect.signature(forward) if passes_all_on else own
-    except (TypeError, ValueError):  # compiled code need not have one
+def _by_keyword(
+    forward: Callable[..., Any], names: Labels, whole: frozenset[str]
+) -> ByKeyword | None:
+    """None for a model that takes a vector."""
+    own, inner = (_signature(forward, follow_wrapped) for follow_wrapped in (False, True))
+    passes_all_on = own is None or any(
+        each.kind == _KIND.VAR_POSITIONAL for each in own.parameters.values()
+    )
+    if (signature := inner if passes_all_on else own) is None:
         return None
-    if _accepts(signature, None):
+    listed = [name for name in signature.parameters if name in names]
+    # Such a model could take a vector only because its other arguments have defaults.
+    begins_with_them = len(names) > 1 and set(list(signature.parameters)[:1]) <= set(listed)
+    if _accepts(signature, None) and not (begins_with_them and len(listed) == len(names)):
         return None
-    if names and _accepts(signature, **dict.fromkeys(names)):
-        listed = [name for name in signature.parameters if name in names]
-        return (*listed, *sorted(set(names) - set(listed)))
-    if passes_all_on and not set(names) & set(signature.parameters):
+    ordered = (*listed, *sorted(set(names) - set(listed)))
+    positional = sum(signature.parameters[name].kind == _KIND.POSITIONAL_ONLY for name in listed)
+    if names and _accepts(signature, *ordered[:positional], **dict.fromkeys(ordered[positional:])):
+        return ByKeyword(forward, ordered, positional, whole)
+    if passes_all_on and not listed:
         return None  # a decorator may turn a vector into the arguments
     has = f"the prior has {', '.join(names)}" if names else "the prior has no names"
     raise ValueError(
         f"forward takes the arguments {signature}, but {has}; give the prior as a dict with one "
         "entry for each argument, or let forward take one vector"
     )
+
+
+def _signature(forward: Callable[..., Any], follow_wrapped: bool) -> inspect.Signature | None:
+    try:
+        return inspect.signature(forward, follow_wrapped=follow_wrapped)
+    except (TypeError, ValueError):  # compiled code need not have one
+        return None
 
 
 def _accepts(signature: inspect.Signature, /, *arguments: Any, **keywords: Any) -> bool:

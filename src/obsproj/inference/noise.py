@@ -8,11 +8,10 @@ import numpy as np
 
 from obsproj.base.checks import describe_indices
 from obsproj.base.labels import Labelled, as_labelled
-from obsproj.base.layout import Part, flatten
-from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.distributions.priors import is_distribution
 from obsproj.distributions.quantiles import Quantiles
+from obsproj.inference.arguments import Given, as_given
 from obsproj.inference.likelihood.families import FAMILIES, Argument, ScaledGaussian
 
 _ANY_NUMBER = Argument(-np.inf, np.inf)
@@ -76,7 +75,7 @@ class Noise:
         self._family = _plain_name(family) if isinstance(family, str) else family
         ranges = _ranges(self._family, arguments)
         self._priors: dict[str, Any] = {}
-        self._known: dict[str, tuple[Array, Part]] = {}
+        self._known: dict[str, Given] = {}
         for name, allowed in ranges.items():
             value = arguments.get(name, allowed.default)
             if is_distribution(value):
@@ -93,7 +92,7 @@ class Noise:
 
     def __repr__(self) -> str:
         shown = [f"{name}=unknown" for name in self._priors]
-        for name, (values, _) in self._known.items():
+        for name, (values, *_) in self._known.items():
             if values.any():
                 shown.append(f"{name}={values[0]:g}" if len(values) == 1 else f"{name}=[…]")
         if self._groups is not None:
@@ -102,14 +101,13 @@ class Noise:
         return f"Noise({', '.join([family, *shown])})"
 
     def _require_some_spread(self) -> None:
-        levels = {"std", "relative"} if self._family == "normal" else {"scale"}
-        if isinstance(self._family, Gaussian) or self._family == "normal":
-            known = [self._known[name][0] for name in levels - self._priors.keys()]
-            if len(known) == len(levels) and not any(values.all() for values in known):
-                raise ValueError(
-                    f"this noise needs a {' or a '.join(sorted(levels, reverse=True))} above zero; "
-                    "pass a number, or a prior such as scipy.stats.loguniform(0.001, 10)"
-                )
+        if self._family != "normal" or self._priors.keys() & {"std", "relative"}:
+            return
+        if not (self._known["std"].values.any() or self._known["relative"].values.any()):
+            raise ValueError(
+                "this noise needs a std or a relative above zero; pass a number, or a prior such "
+                "as scipy.stats.loguniform(0.001, 10)"
+            )
 
 
 def _plain_name(family: str) -> str:
@@ -160,11 +158,15 @@ def _checked_prior(prior: Any, name: str, allowed: Argument) -> Any:
     return prior
 
 
-def _checked_values(value: Any, name: str, allowed: Argument) -> tuple[Array, Part]:
+def _checked_values(value: Any, name: str, allowed: Argument) -> Given:
     """In an array, NaN and infinity may stand at observations that are not used."""
-    values, (part, *others) = flatten(value, name)
-    if others or part.key is not None:
-        raise ValueError(f"{name} is a dict; give each data set a Noise of its own")
+    if isinstance(value, list | tuple) and value and is_distribution(value[0]):
+        raise ValueError(
+            f"{name} is a list of distributions; pass one, with groups for an unknown per group, "
+            "or give each data set a Noise of its own"
+        )
+    given = as_given(value, name)
+    values = given.values
     is_bad = (values < allowed.low) | (values > allowed.high)
     wanted = "numbers"
     if allowed.high == 1:
@@ -172,15 +174,15 @@ def _checked_values(value: Any, name: str, allowed: Argument) -> tuple[Array, Pa
     elif name == "trials" and allowed is not _ANY_NUMBER:
         is_bad, wanted = is_bad | (np.abs(values - np.round(values)) > 0), "whole numbers"
     elif allowed.low == 0:
-        is_bad, wanted = is_bad | (values == 0) & (allowed.default is None), "positive values"
+        is_bad, wanted = is_bad | (values == 0) & (allowed.default != 0), "positive values"
     if len(values) == 1 and (is_bad[0] or not np.isfinite(values[0])):
         raise ValueError(f"{name} is {values[0]:g}; pass finite {wanted}")
     if is_bad.any():
         raise ValueError(f"{name} is out of range at {describe_indices(is_bad)}; pass {wanted}")
-    return values, part
+    return given
 
 
-def _numbered_groups(groups: Any) -> tuple[list[str], Array, Part]:
+def _numbered_groups(groups: Any) -> tuple[list[str], Given]:
     """The groups' names as they first appear, and the number of each observation's group."""
     labelled = as_labelled(groups)
     labels = np.asarray(labelled.values, dtype=object)
@@ -193,5 +195,4 @@ def _numbered_groups(groups: Any) -> tuple[list[str], Array, Part]:
         for label in labels.flat
     ]
     numbered = Labelled(np.reshape(found, labels.shape), labelled.labels, labelled.dims)
-    values, (part,) = flatten(numbered, "groups")
-    return list(numbers), values, part
+    return list(numbers), as_given(numbered, "groups")

@@ -13,6 +13,7 @@ from obsproj.inference.likelihood.links import COUNT, IDENTITY, LOG, LOGIT, Link
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _LARGEST_MEAN = 1e18
+_FARTHEST = 1e6  # times the difference of neighbours, from the median
 CANNOT_DRAW = (
     "noise cannot be drawn from your own likelihood, which only scores outputs and is not saved "
     "with a fit; pass noisy=False, and add the noise yourself"
@@ -58,7 +59,11 @@ class Family(ABC):
     def guess(self, **known: Any) -> tuple[Array, Array | float]:
         """Linked outputs that would fit y, and about how precisely. Only effort depends on it."""
         linked = self.link.apply(self.y)
-        return linked, rough_level(linked)
+        level, middle = rough_level(linked), np.median(linked)
+        # Outputs are held as their differences from the guess, to some seven digits of the largest
+        # in units of its level. So an outlier, such as a fill value of 1e37, is toned down.
+        linked = np.clip(linked, middle - _FARTHEST * level, middle + _FARTHEST * level)
+        return linked, np.maximum(level, np.abs(linked - middle) / np.sqrt(_FARTHEST))
 
 
 class Normal(Family):
@@ -94,8 +99,16 @@ class Normal(Family):
                 errors[:, now] = carried * errors[:, now - 1] + fresh
         return outputs + np.hypot(std, relative * outputs) * errors
 
+    def faults(self, **known: Any) -> Faults:
+        has_no_std = known.get("std", 1) == 0
+        yield has_no_std & (known.get("relative", 1) == 0), "has no noise, as its std is zero"
+        yield has_no_std & (self.y == 0), "is zero, which relative noise gives only with a std too"
+
     def _carried(self, autocorrelation: Any) -> Array:
-        """The correlation of each error with the one before it, across any missing values."""
+        """The correlation of each error with the one before it.
+
+        Missing values in between are taken to have the same autocorrelation as it has.
+        """
         return (autocorrelation * np.ones(len(self.y)))[..., 1:] ** np.diff(self.places)
 
 
