@@ -46,8 +46,7 @@ rule extensions:
         plan.targets["extensions"],
 
 
-# Snakemake runs these only where this is the main workflow, and so where no prefix moves the results.
-RESULTS = Path(config.get("pathvars", {}).get("results", f"{CONFIG['output_folder']}/results"))
+# Snakemake runs these only where this is the main workflow.
 outcome = Outcome(RESULTS, logger)
 
 

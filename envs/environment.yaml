@@ -3,6 +3,8 @@ name: obsproj
 channels:
   - conda-forge
   - nodefaults
+variables:
+  OBSPROJ_PYTHON: python  # jobs take it from the PATH, and not from the process that runs Snakemake
 dependencies:
   - python=3.11
   - pip

@@ -23,6 +23,34 @@ FIRST_RELEASE_METHOD = """
         return nested_bases(normalise(directions, problem.noise.cov), problem, ranks)
     """
 
+# As release 45395ab's manual has it: one param called `job`, and a log that may be anywhere.
+ONE_PARAM_RULE = """
+rule mine:
+    input:
+        first="first.txt",
+        others=["second.txt", "third.txt"],
+    output:
+        table="<results>/tables/mine.csv",
+    log:
+        "mine.log",
+    threads: 2
+    params:
+        job=script("scripts/mine.py", {"text": config["mine"]["text"], "data": Path("data.txt")},
+                   preload="plots"),
+    shell:
+        RUN
+"""
+ITS_SCRIPT = """
+    from pathlib import Path
+
+    from obsproj.paper.studies.mine.helper import JOINT
+
+    def main(job):
+        files = [job.input.first, *job.input.others, job.settings["data"]]
+        texts = [job.settings["text"], *(Path(file).read_text() for file in files)]
+        Path(job.output.table).write_text(JOINT.join(texts))
+    """
+
 
 def test_a_method_two_figures_and_a_study_are_added_from_the_manual(fresh):
     page = (ROOT / "docs/adding.md").read_text()
@@ -53,3 +81,26 @@ def test_the_first_releases_recipe_for_a_method_still_works(fresh):
     with fresh.edited(helper):
         planned = fresh.planned("results/tables/fig02.csv", config=config)
     assert rules_of(planned) == {"basis", "gaussian_errors", "table"}
+
+
+def test_a_rule_with_one_param_runs_and_reruns_as_the_others_do(fresh):
+    study, table = "src/obsproj/paper/studies/mine", "results/tables/mine.csv"
+    fresh.write(f"{study}/plan.py", "def add_to(plan):\n    plan.add_table('mine')\n")
+    fresh.write(f"{study}/rules.smk", ONE_PARAM_RULE)
+    fresh.write(f"{study}/scripts/mine.py", ITS_SCRIPT)
+    fresh.write(f"{study}/helper.py", "JOINT = ','\n")
+    for name in ("first", "second", "third", "data"):
+        fresh.write(f"{name}.txt", name)
+    config = {"mine": {"text": "it's {a} $HOME"}}
+    fresh.run(table, config=config)
+    assert (fresh.folder / table).read_text() == "it's {a} $HOME,first,second,third,data"
+    assert table in (fresh.folder / "results/provenance.json").read_text()
+
+    def reruns(config=config, *options):
+        return "Nothing to be done" not in fresh.run(table, "-n", *options, config=config)
+
+    assert not reruns(config | {"seed": 1}, "--set-threads", "mine=1")
+    assert reruns({"mine": {"text": "another"}})
+    for path in (f"{study}/helper.py", "data.txt"):
+        with fresh.edited(path):
+            assert reruns()

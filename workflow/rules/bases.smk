@@ -51,7 +51,7 @@ rule basis:
                 "ranks": sweep(w).ranks,
                 "stream": stream(w, "basis", w.method),
             },
-            lambda w: [study(w).module, load_method(w.method).module],
+            modules=lambda w: [load_method(w.method).module],
         ),
     shell:
         RUN

@@ -16,6 +16,7 @@ from obsproj.paper.comparison.selection import select
 from obsproj.paper.pipeline import provenance, resume
 from obsproj.paper.pipeline.content import code_hash, data_hash, paths_in
 from obsproj.paper.pipeline.outcome import Outcome, describe_run
+from obsproj.paper.pipeline.params import Params
 from obsproj.paper.pipeline.plan import errors_file
 from obsproj.paper.pipeline.settings import STUDIES, load_config, make_plan
 
@@ -34,9 +35,11 @@ pathvars:
     figures=os.path.normpath(f"{CONFIG['output_folder']}/figures"),
 
 
+# Not so in a workflow that imports this one, where a prefix may move the results.
+RESULTS = Path(config.get("pathvars", {}).get("results", f"{CONFIG['output_folder']}/results"))
 # Snakemake reads single braces in this path as wildcards.
 ENVIRONMENT = str(ROOT / "envs/environment.yaml").replace("{", "{{").replace("}", "}}")
-RUN = "{params.command} {log:q} <<< {params.description:q} > {log:q} 2>&1"
+RUN = "{params.job} {log:q} > {log:q} 2>&1"
 # glibc would hand each large temporary array back to the system, and fault it in again.
 KEEP_MEMORY = ":".join(
     f"glibc.malloc.{setting}"
@@ -74,21 +77,19 @@ wildcard_constraints:
     stop="[0-9]+",
 
 
-def script(path, settings=None, modules=lambda wildcards: []):
+def script(path, settings=None, preload=None, *, modules=lambda wildcards: []):
     """The params of a rule that runs main(job) of the file `path`, named from the rule's own.
 
     `settings` is JSON, or a function of the wildcards that returns it. A Path in it is a file or
-    folder of data. `modules` gives the names of the modules that the script loads by name.
-
-    Snakemake reruns a job when `settings`, `code` or `data` changes. It does not compare a param
-    that is a function of the input, output or threads, so the last two may hold this machine's paths.
+    folder of data. Its key "module" names a module that the script loads by name, and `modules`
+    gives any others. `preload` is accepted for older rules, and does nothing.
     """
     file = Path(os.path.normpath(f"{workflow.current_basedir}/{path}"))
     settings_of = settings if callable(settings) else lambda wildcards: settings
 
-    def description(wildcards, input, output, threads):
+    def job(wildcards, input, output, threads):
         sections = {f: plan.sections[Path(f).name] for f in input + output if is_reported(f)}
-        job = {
+        description = {
             "script": file,
             "settings": settings_of(wildcards),
             "wildcards": dict(wildcards.items()),
@@ -97,16 +98,20 @@ def script(path, settings=None, modules=lambda wildcards: []):
             "threads": threads,
             "run": this_run() if sections else {},
             "sections": sections,
+            "results": None if IS_IMPORTED else RESULTS,
         }
-        return json.dumps(job, default=os.fspath)
+        return f"{job_command()} <<< {shlex.quote(json.dumps(description, default=os.fspath))}"
 
-    return {
-        "settings": lambda w: json.dumps(settings_of(w), sort_keys=True, default=from_root),
-        "code": lambda w: code_hash(file, tuple(modules(w))),
-        "data": lambda w: data_hash(tuple(paths_in(settings_of(w)))),
-        "command": lambda wildcards, threads: job_command(),
-        "description": description,
-    }
+    return Params(
+        job,
+        settings=lambda w: json.dumps(settings_of(w), sort_keys=True, default=from_root),
+        code=lambda w: code_hash(file, (*module_in(settings_of(w)), *modules(w))),
+        data=lambda w: data_hash(tuple(paths_in(settings_of(w)))),
+    )
+
+
+def module_in(settings):
+    return [str(settings["module"])] if isinstance(settings, dict) and "module" in settings else []
 
 
 def job_command():
@@ -116,9 +121,10 @@ def job_command():
         "PYTHONPATH": os.pathsep.join(filter(None, [*source, os.getenv("PYTHONPATH")])),
         "GLIBC_TUNABLES": os.getenv("GLIBC_TUNABLES", KEEP_MEMORY),
     }
-    uses_conda = "conda" in map(str, workflow.deployment_settings.deployment_method)
-    python = ["python" if uses_conda else sys.executable, "-P", "-m", "obsproj.paper.pipeline.job"]
-    return shlex.join(["env", *map("=".join, variables.items()), *python])
+    # The conda environment sets this variable, so that its jobs take its Python.
+    python = "${OBSPROJ_PYTHON:-%s}" % shlex.quote(sys.executable)
+    assignments = shlex.join(map("=".join, variables.items()))
+    return f"env {assignments} {python} -P -m obsproj.paper.pipeline.job"
 
 
 def from_root(path):
@@ -137,10 +143,6 @@ def this_run():
 
 def study(wildcards):
     return plan.studies[wildcards.study]
-
-
-def study_module(wildcards):
-    return [study(wildcards).module]
 
 
 def sweeps_of(studies):

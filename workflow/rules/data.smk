@@ -14,7 +14,7 @@ rule model:
         mem_mb=1000,
         runtime=5,
     params:
-        **script("../../scripts/model.py", lambda w: step_settings(w, study(w).model), study_module),
+        **script("../../scripts/model.py", lambda w: step_settings(w, study(w).model)),
     shell:
         RUN
 
@@ -36,7 +36,7 @@ rule noise:
         mem_mb=500,
         runtime=5,
     params:
-        **script("../../scripts/noise.py", lambda w: step_settings(w, study(w).noise), study_module),
+        **script("../../scripts/noise.py", lambda w: step_settings(w, study(w).noise)),
     shell:
         RUN
 
@@ -61,7 +61,6 @@ rule measurements:
         **script(
             "../../scripts/measurements.py",
             lambda w: step_settings(w, study(w).measurements[w.draw], stream=stream(w, w.draw)),
-            study_module,
         ),
     shell:
         RUN
@@ -86,7 +85,6 @@ rule analytic_moments:
         **script(
             "../../scripts/analytic_moments.py",
             lambda w: {"module": study(w).module},
-            study_module,
         ),
     shell:
         RUN
@@ -116,7 +114,6 @@ rule forward_runs:
                 files=model_files(w),
                 store=study(w).model_hash(),
             ),
-            study_module,
         ),
     shell:
         RUN

@@ -74,7 +74,7 @@ rule figure:
         mem_mb=500,
         runtime=5,
     params:
-        **script("../../scripts/figure.py", figure_settings, lambda w: [figure(w).plot]),
+        **script("../../scripts/figure.py", figure_settings),
         caption=caption,
     shell:
         RUN

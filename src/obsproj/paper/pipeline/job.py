@@ -65,8 +65,13 @@ def run(description: dict[str, Any], log: Path) -> None:
         except SystemExit as end:  # even with status 0, a model that left early gave no result
             sys.exit(end.code or "The job exited early")
     for path in job.sections.keys() & description["output"][0]:
-        results = next(folder.parent for folder in log.parents if folder.name == "logs")
+        results = Path(description["results"] or _results_behind(log))
         provenance.note_origin(results, Path(path), job.run, job.sections[path])
+
+
+def _results_behind(log: Path) -> Path:
+    """In a workflow that imports ours, only the rule's paths show where the results go."""
+    return next((folder for folder in log.parents if folder.name == "logs"), log).parent
 
 
 def _absolute(paths: Any) -> Any:

@@ -27,7 +27,7 @@ rule infer:
         **script(
             "scripts/infer.py",
             lambda w: infer_settings(INFERRED[w.name], CONFIG["seed"]),
-            lambda w: ["obsproj.cli.infer"],
+            modules=lambda w: ["obsproj.cli.infer"],
         ),
     shell:
         RUN
