@@ -31,7 +31,7 @@ def model_hashes(forward: Any) -> list[str]:
 
 def time_limits(forward: Any) -> list[float]:
     """Those of a `Command`. A longer one changes no output, but may cure a failure."""
-    limits = (getattr(layer, "_timeout", None) for layer in _layers(forward))
+    limits = (getattr(layer, "timeout", None) for layer in _layers(forward))
     return [float(limit) for limit in limits if isinstance(limit, int | float)]
 
 

@@ -60,7 +60,7 @@ def several():
     """y lists the wells in another order than the model."""
     rng, true = np.random.default_rng(0), several_outputs(4, 0.7)
     y = {
-        "wells": Labelled(true["wells"].values[::-1] + [0.01, -0.2, 0.2], (WELLS[::-1],)),
+        "wells": Labelled(np.add(true["wells"].values[::-1], [0.01, -0.2, 0.2]), (WELLS[::-1],)),
         "table/1": np.c_[measured(), 2 * measured()],
         "counts": rng.poisson(true["counts"]),
     }

@@ -154,7 +154,7 @@ def _positions(
 
 
 def _real(labels: Labels | None) -> Any:
-    """As `on_axis`, but a first or last word that all share, such as a group's name, is left out."""
+    """As `on_axis`, less a first or last word that all share, such as a group's name."""
     if labels is None or isinstance(labels, Numbering):
         return None
     if (x := on_axis(labels)) is not None:
