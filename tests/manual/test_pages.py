@@ -1,43 +1,26 @@
 """The code that the README and the pages of the manual show."""
 
 import re
-import shlex
 import shutil
-import subprocess
-import sys
-import textwrap
-from pathlib import Path
 
 import pytest
 
-from obsproj.cli.main import main
+from tests.manual.pages import PAGES, ROOT, code_of, run_commands_of, run_python_of
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def code_of(page, language):
-    """The page's blocks in one language, each on the lines that it has in the page."""
-    text, code = page.read_text(encoding="utf-8"), ""
-    for block in re.finditer(rf"^ *```{language}\n(.*?)^ *```", text, re.DOTALL | re.MULTILINE):
-        lines_before = text.count("\n", 0, block.start(1))
-        code += "\n" * (lines_before - code.count("\n")) + textwrap.dedent(block[1])
-    return code
+# They need the tutorial's files, so test_tutorial.py runs them.
+AFTER_THE_TUTORIAL = ("tutorial.md", "results.md")
+# The characters that the site's column shows on one line: see docs/static/column.css.
+CODE_WIDTH = 100
 
 
-def run_python_of(page, folder):
-    """Run a page's snippets in order, in a new interpreter and an empty working folder."""
-    script, empty = folder / "snippets.py", folder / "empty"
-    script.write_text(code_of(page, "python"), encoding="utf-8")
-    empty.mkdir()
-    done = subprocess.run([sys.executable, script], cwd=empty, capture_output=True, text=True)
-    if missing := re.search(r"ModuleNotFoundError: No module named '([\w.]+)'", done.stderr):
-        raise ModuleNotFoundError(done.stderr[-3000:], name=missing[1])
-    return done
+def name_of(page):
+    return page.name
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if code_of(page, "python")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if code_of(page, "python") and page.name not in AFTER_THE_TUTORIAL],
+    ids=name_of,
 )
 def test_the_python_of_a_page_runs(page, tmp_path):
     done = run_python_of(page, tmp_path)
@@ -54,9 +37,23 @@ def test_a_broken_snippet_is_reported_at_its_line(tmp_path):
     assert "ZeroDivisionError" in errors
 
 
-def test_the_readmes_commands_run(tmp_path, monkeypatch):
+@pytest.fixture
+def in_a_clone(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    lines = code_of(ROOT / "README.md", "sh").splitlines()
-    commands = [shlex.split(line, comments=True) for line in lines if line.startswith("obsproj ")]
-    assert {main(command[1:]) for command in commands} == {0}
+
+
+def test_the_readmes_commands_print_what_it_shows(in_a_clone, capsys):
+    assert set(run_commands_of(ROOT / "README.md")) == {0}
+    row = r"^ +\d +(\S+) +(\S+) +# (\w+)$"
+    shown = re.findall(row, code_of(ROOT / "README.md", "text"), re.MULTILINE)
+    printed = re.findall(row, capsys.readouterr().out, re.MULTILINE)
+    assert [name for *_, name in printed] == [name for *_, name in shown] != []
+    for (*ours, _), (*theirs, _) in zip(printed, shown, strict=True):
+        assert list(map(float, ours)) == pytest.approx(list(map(float, theirs)), rel=1e-4)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_code_fits_the_column(page):
+    lines = code_of(page, r"\w+").splitlines()
+    assert [line for line in lines if len(line) > CODE_WIDTH] == []
