@@ -188,3 +188,12 @@ def test_fortrans_asterisks_are_never_dropped(tmp_path, separator, labelled):
 def test_a_title_may_be_ruled_with_asterisks(tmp_path, title):
     (tmp_path / "heads.txt").write_text(f"{title}\n 5.50000\n 1.50000\n")
     assert read_array(tmp_path / "heads.txt").tolist() == [5.5, 1.5]
+
+
+@pytest.mark.parametrize("corner", ["NaN", "n/a", "#N/A"])
+def test_a_symmetric_table_whose_first_value_is_missing_keeps_its_first_row(tmp_path, corner):
+    (path := tmp_path / "a.csv").write_text(f"{corner},2.5,3.5\n2.5,1,4\n3.5,4,1\n")
+    assert_array_equal(read_array(path), [[nan, 2.5, 3.5], [2.5, 1, 4], [3.5, 4, 1]])
+    path.write_text("#DIV/0!,2.5,3.5\n2.5,1,4\n3.5,4,1\n")
+    with pytest.raises(ValueError, match=r"line 1: .* is not a number"):
+        read_array(path)

@@ -3,7 +3,7 @@
 import re
 import warnings
 
-from obsproj.io.cells import is_number, is_text
+from obsproj.io.cells import is_damaged_number, is_missing, is_number, is_text
 from obsproj.io.delimited.dialect import Row, split
 from obsproj.io.row_labels import (
     are_serial_numbers,
@@ -26,7 +26,8 @@ def is_header_of_numbers(rows: list[Row]) -> bool:
     labels = [cells[0] for cells in below]
     if len(below) > 1 and len(below[0]) == len(below[1]) == len(first) + 1:  # as R writes it
         return labels == first[: len(labels)] or (counts_rows(first) and is_text(labels[0]))
-    if is_number(corner) or not all(names) or len(set(names)) < len(names):
+    is_value = is_number(corner) or is_damaged_number(corner) or (corner and is_missing(corner))
+    if is_value or not all(names) or len(set(names)) < len(names):
         return False
     if len(labels) > 1 and labels == names[: len(labels)]:  # the same on both axes
         return True
