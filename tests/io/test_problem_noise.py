@@ -161,3 +161,14 @@ def test_a_projection_gets_the_free_parameters_and_needs_known_noise(load):
     load(f"noise: {{std: {UNKNOWN}}}")
     with pytest.raises(ValueError, match=r"line 3: noise is not one known Gaussian.*obsproj infer"):
         load_problem("p.yaml")
+
+
+def test_groups_that_look_alike_are_one_and_those_that_differ_in_case_are_doubted(load):
+    def unknowns(*groups):
+        Path("g.csv").write_text("\n".join(groups), encoding="utf-8")
+        problem = load(f"noise: {{std: {UNKNOWN}, groups: g.csv}}{Y}")
+        return problem.noise._groups[0]
+
+    assert unknowns("snow\xa0hare", "snow  hare", "snow hare") == ["snow hare"]
+    with pytest.warns(UserWarning, match="line 3: noise.groups has both 'Hare' and 'hare'"):
+        assert unknowns("Hare", "hare", "lynx") == ["Hare", "hare", "lynx"]

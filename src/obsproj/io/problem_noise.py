@@ -1,10 +1,12 @@
 """The noise and the measurement of a problem file, for one data set or for each of several."""
 
+import unicodedata
+import warnings
 from typing import Any
 
 import numpy as np
 
-from obsproj.base.label_keys import in_common
+from obsproj.base.label_keys import folded, in_common
 from obsproj.base.labels import ABSENT, Labelled
 from obsproj.io.formats import dense, read_table
 from obsproj.io.model_file import load_function
@@ -90,4 +92,21 @@ def _groups(spec: Any, place: Place, axis: Axis) -> Any:
             f"has {len(groups)} labels, but there are {axis.size} observations; give one for each"
         )
     axis.size = len(groups)
-    return Labelled(groups, (axis.labels if len(axis.labels or ()) == len(groups) else None,))
+    labels = axis.labels if len(axis.labels or ()) == len(groups) else None
+    return Labelled(_respelled(groups, place), (labels,))
+
+
+def _respelled(groups: Any, place: Place) -> Any:
+    """Names that look alike are one group. Those that differ in letter case may be meant to."""
+    names = {
+        name: unicodedata.normalize("NFC", " ".join(name.split()))
+        for name in dict.fromkeys(groups)
+        if name is not None
+    }
+    first: dict[str, str] = {}
+    for name in names.values():
+        if (other := first.setdefault(folded(name), name)) != name:
+            doubt = f"has both {other!r} and {name!r}; if they are one group, spell them alike"
+            warnings.warn(str(place.error(doubt)), stacklevel=2)
+            break
+    return np.array([names.get(name) for name in groups], dtype=object)
