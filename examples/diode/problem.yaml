@@ -3,7 +3,7 @@
 command:
   run: [ngspice, -b, diode.cir]
   templates: [diode.cir]
-  output: {between: [Index, done], column: current}
+  output: {between: [Index, done], column: current, index: v-sweep}
   timeout: 60
 prior:
   saturation: {distribution: loguniform, min: 1e-12, max: 1e-6}  # amperes

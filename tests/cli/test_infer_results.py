@@ -80,9 +80,10 @@ def test_labels_stay_text_in_a_spreadsheet(unplotted):
         ("error", [0.2, 0.1, 0.3, 0.2], "", None),
     ],
 )
-def test_a_first_column_becomes_the_axis(unplotted, header, first, options, name):
-    rows = [f"{x},{y}" for x, y in zip(first, [1, 2.5, 5, 10], strict=True)]
-    Path("y.csv").write_text("\n".join([f"{header},signal", *rows]))
+@pytest.mark.parametrize("remark", ["", ",checked"])
+def test_a_first_column_becomes_the_axis(unplotted, header, first, options, name, remark):
+    rows = [f"{x},{y}" for x, y in zip([header, *first], ["signal", 1, 2.5, 5, 10], strict=True)]
+    Path("y.csv").write_text("".join(f"{row}{remark}\n" for row in rows))
     source = f"{{file: y.csv, column: signal{options}}}"
     Path("p.yaml").write_text(f"{LINE}noise: {{std: 0.5}}\nmeasurement: {source}")
     unplotted("infer p.yaml -o out")
@@ -91,6 +92,33 @@ def test_a_first_column_becomes_the_axis(unplotted, header, first, options, name
     if name:
         kind = abscissas[None].values.dtype
         assert (np.array(bands()["x"], kind) == np.array(first, kind)).all()
+
+
+@pytest.mark.parametrize(
+    ("form", "days", "is_axis"),
+    [
+        *(
+            (form, (1, 2, 4, 13), True)
+            for form in ("2020/03/{}", "{}.03.2020", "{}/03/2020", "3/{}/2020", "{} Mar 2020")
+        ),
+        ("{}/03/2020", (1, 2, 4, 12), False),
+    ],
+)
+def test_dates_become_the_axis_unless_they_are_ambiguous(unplotted, form, days, is_axis):
+    rows = [f"{form.format(day)},{y}" for day, y in zip(days, [1, 2.5, 5, 10], strict=True)]
+    Path("y.csv").write_text("\n".join(["date,signal", *rows]))
+    Path("p.yaml").write_text(f"{LINE}noise: {{std: 0.5}}\nmeasurement: y.csv")
+    unplotted("infer p.yaml -o out")
+    assert [x[:10] for x in bands().get("x", [])] == [f"2020-03-{d:02}" for d in days] * is_axis
+
+
+@pytest.mark.parametrize(("header", "x"), [("year", ["1.0", "2.0", "3.0", "4.0"]), ("error", None)])
+def test_a_column_after_the_measurement_is_an_axis_by_its_name_alone(unplotted, header, x):
+    Path("y.csv").write_text(f"signal,{header}\n1,1\n2.5,2\n5,3\n10,4\n")
+    source = "{file: y.csv, column: signal}"
+    Path("p.yaml").write_text(f"{LINE}noise: {{std: 0.5}}\nmeasurement: {source}")
+    unplotted("infer p.yaml -o out")
+    assert bands().get("x") == x
 
 
 def test_each_data_set_has_its_own_rows_and_axis(unplotted):

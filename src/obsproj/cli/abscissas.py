@@ -2,15 +2,17 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from obsproj.base.labels import Labelled, only_counts
+from obsproj.base.labels import Labelled, Labels, only_counts
 from obsproj.base.layout import Layout, Part
 from obsproj.inference.results.panels import Abscissa, as_abscissa, on_axis
 from obsproj.io.formats import read_table
+from obsproj.io.table import Table
 
 # Such a column serves even if it is out of order, as it is where several series share a file.
 _AXIS_NAME = re.compile(
@@ -37,21 +39,34 @@ def abscissas_of(measurement: Any, layout: Layout) -> dict[str | None, Abscissa]
 
 
 def _from_file(source: dict[str, Any], part: Part) -> Abscissa | None:
-    """The labels if they are numbers or dates, or else the first column of numbers."""
+    """The labels if they are numbers or dates, or else the first other column of numbers."""
     measured = read_table(**source, expect="vector")
     own, labels = measured.labelled().labels[0], part.labels[0]
     if own and labels and on_axis(own) is not None and (x := on_axis(labels)) is not None:
-        is_named = len(measured.label_columns) == 1 and not measured.label_columns[0].isdecimal()
-        if is_named and ("index" in source or not only_counts(own)):
-            return Abscissa(x, measured.label_columns[0])
+        name = measured.label_columns[0] if measured.label_columns else "1"
+        if not name.isdecimal() and ("index" in source or not only_counts(own)):
+            return Abscissa(x, name)
     if source.get("column") is None:
         return None
-    first = read_table(**source | {"column": str(len(measured.label_columns) + 1)}, expect="vector")
-    values, names = first.values.ravel(), first.labelled().labels[-1]
-    name = names[0] if names else None
-    is_ordered = (np.diff(values) > 0).all() or (np.diff(values) < 0).all()
-    if np.array_equal(first.values, measured.values, equal_nan=True) or np.isnan(values).any():
-        return None
-    if not (is_ordered or _AXIS_NAME.fullmatch(name or "")):
-        return None
-    return as_abscissa(Labelled(values, (own,)), part)._replace(name=name)
+    is_after_measurement = False
+    for table in _columns_of_numbers(source, measured.label_columns):
+        if np.array_equal(table.values, measured.values, equal_nan=True):
+            is_after_measurement = True
+            continue
+        values, (title,) = table.values.ravel(), table.labelled().labels[-1] or ("",)
+        is_ordered = (np.diff(values) > 0).all() or (np.diff(values) < 0).all()
+        # The errors of an ordered measurement may be in order too.
+        is_axis = _AXIS_NAME.fullmatch(title) or (is_ordered and not is_after_measurement)
+        if not is_axis or np.isnan(values).any():
+            return None
+        return as_abscissa(Labelled(values, (own,)), part)._replace(name=title or None)
+    return None
+
+
+def _columns_of_numbers(source: dict[str, Any], label_columns: Labels) -> Iterator[Table]:
+    """At least the first two, wherever the columns of labels stand."""
+    for number in range(1, len(label_columns) + 3):
+        with suppress(ValueError):
+            table = read_table(**source | {"column": str(number)}, expect="vector")
+            if table.label_columns == label_columns:
+                yield table

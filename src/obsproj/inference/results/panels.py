@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from obsproj.inference.likelihood.data_set import NO_GROUP, DataSet
 NUMBERED = "observation"  # the name of an axis that only counts
 _MOST_PER_DATA_SET = 12  # with more groups or columns, a data set gets one panel
 _MOST_NAMED = 40  # observations whose labels fit below an axis
+_DATES = ("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y")
 
 
 class Abscissa(NamedTuple):
@@ -73,7 +75,12 @@ def on_axis(labels: Labels) -> Any:
         warnings.simplefilter("ignore")  # that a time zone is converted to UTC
         if all(label[:4].isdecimal() for label in labels):  # NumPy also reads "today"
             return np.array(labels, dtype="datetime64[us]")
-    return None
+    readings = []
+    for form in _DATES:
+        with suppress(ValueError):
+            readings.append([datetime.strptime(label, form) for label in labels])
+    # Dates such as 01/02/2020 stay text, unless one of them shows which number is the day.
+    return np.array(readings[0], dtype="datetime64[us]") if len(readings) == 1 else None
 
 
 def as_abscissa(x: Any, part: Part) -> Abscissa:
