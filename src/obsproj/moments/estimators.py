@@ -19,7 +19,8 @@ from obsproj.moments.simulate import require_room
 
 Settings = Mapping[str, Any]
 
-MONTE_CARLO, POLYNOMIAL_CHAOS = ESTIMATORS = ("monte-carlo", "polynomial-chaos")
+MONTE_CARLO = "monte-carlo"
+ESTIMATORS = (MONTE_CARLO, "polynomial-chaos")
 
 
 def estimate_moments(

@@ -69,10 +69,9 @@ def missing_message(name: str, missing: Mask, observed: Mask, labels: Labels | N
         others += f" {observed.sum()}"
         if labels and not only_counts(labels):
             where += f" ({first_of('observation', missing, labels, most=10)})"
-    return (
-        f"{name} is missing (NaN) at {where}: marginalised; the result uses the {others} "
-        "observations"
-    )
+    # One of several data sets may have no measurement at all.
+    rest = f"; the result uses the {others} observations" if observed.any() else ""
+    return f"{name} is missing (NaN) at {where}: marginalised{rest}"
 
 
 def line_up(
