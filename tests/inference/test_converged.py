@@ -1,0 +1,142 @@
+"""Each condition of `converged`, in a case that it alone objects to."""
+
+import re
+import warnings
+from functools import partial
+
+import numpy as np
+import pytest
+from curves import NOISE, POSITIVE, STD, TIMES, decay, measure
+from scipy import stats
+
+import obsproj as op
+from obsproj.inference.blackbox import rounds
+from obsproj.inference.blackbox.check import Check
+from obsproj.inference.blackbox.rounds import Rounds
+from obsproj.inference.blackbox.sampler import Sampler
+
+TOL = 0.1
+# Under this design the posterior is a standard normal times `WIDTH`, around zero.
+DESIGN = np.linalg.qr(np.random.default_rng(0).standard_normal((40, 2)))[0]
+WIDTH = STD / np.hypot(1, STD)
+CIRCLE = np.column_stack([np.cos(np.arange(40)), np.sin(np.arange(40))])
+
+
+class Line:
+    """A linear model. Its `flaw` takes the parameters in posterior deviations, and moves them."""
+
+    def __init__(self, flaw=np.asarray):
+        self.flaw = flaw
+
+    def __call__(self, x):
+        return DESIGN @ (WIDTH * self.flaw(x / WIDTH))
+
+
+@pytest.fixture
+def objection_to(monkeypatch):
+    """What a check says if the model shows a flaw only after the surrogate was fitted."""
+
+    def objection(flaw, count=20, tails=3.5 * CIRCLE[:3], at_first=np.asarray):
+        model, finish, said = Line(at_first), Rounds.finish, []
+
+        def finish_and_check_again(self):
+            verdict = finish(self)
+            assert verdict.objection is None
+            model.flaw = flaw
+            check = Check(verdict.check.runs, verdict.check.surrogate, TOL)
+            check.run(verdict.white[1000 : 1000 + count], WIDTH * tails)
+            check.run_beyond_boundary(verdict.white[2000:4000])
+            said.append(check.objection(verdict.draws))
+            return verdict
+
+        monkeypatch.setattr(Rounds, "finish", finish_and_check_again)
+        with warnings.catch_warnings(action="ignore"):
+            op.infer(model, op.Gaussian([0, 0], 1.0), NOISE, np.zeros(40), TOL)
+        return said[0]
+
+    return objection
+
+
+def fails_beyond(edge, z):
+    return z if z[0] < edge else np.full(2, np.nan)
+
+
+def test_a_flawless_model_passes(objection_to):
+    assert objection_to(np.asarray) is None
+
+
+def test_an_error_at_the_draws(objection_to):
+    assert "error on fresh runs" in objection_to(lambda z: z + 0.15 * np.sin(1e4 * z))
+
+
+def test_an_error_in_the_tails_alone(objection_to):
+    assert "in the tails" in objection_to(lambda z: z if z @ z < 12 else 0.85 * z)
+
+
+def test_an_error_that_is_small_but_moves_the_posterior(objection_to):
+    assert "still moves" in objection_to(lambda z: z + 0.04, count=200)
+
+
+def test_failures_at_the_draws(objection_to):
+    assert "fails at" in objection_to(partial(fails_beyond, 1.3), count=150, tails=CIRCLE[:0])
+
+
+def test_a_region_that_is_cut_off_though_the_model_runs_there(objection_to):
+    objection = objection_to(np.asarray, at_first=partial(fails_beyond, 0.3))
+    assert "region where the model fails" in objection
+
+
+def not_converged(reason, *arguments, **options):
+    with pytest.warns(UserWarning) as caught:
+        fit = op.infer(
+            *(arguments or (decay, POSITIVE, NOISE, measure(decay, [2, 0.7]))), **options
+        )
+    assert not fit.converged and reason in fit.stop_reason
+    assert reason in str(caught[0].message)
+    return fit
+
+
+def test_too_few_fresh_runs():
+    line = Line(), op.Gaussian([0, 0], 1.0), NOISE, np.zeros(40)
+    assert not_converged("too few runs", *line, starts=[[0, 0]], max_runs=16).error < 1e-6
+
+
+def test_too_few_effective_draws(monkeypatch):
+    monkeypatch.setattr(rounds, "_WANTED_EFFECTIVE_DRAWS", 500)
+    not_converged("independent ones")
+
+
+def test_a_sampler_that_still_finds_new_parts_of_the_posterior(monkeypatch):
+    adapt = Sampler.adapt
+
+    def never_settle(self, most_refits):
+        draws = adapt(self, most_refits)
+        self.is_settled = False
+        return draws
+
+    monkeypatch.setattr(Sampler, "adapt", never_settle)
+    not_converged("may not have covered")
+
+
+def test_too_few_starts_that_end_in_the_mode():
+    def wave(x):
+        return x[0] * np.sin(x[1] * TIMES)
+
+    prior = [stats.uniform(0, 3), stats.uniform(0.5, 12)]
+    arguments = wave, prior, NOISE, measure(wave, [1, 9.3])
+    fit = not_converged("10 starts must end in the mode", *arguments, max_runs=200)
+    hits, starts = map(int, re.search(r"(\d+) had, out of (\d+)", fit.stop_reason).groups())
+    assert fit.error < TOL and hits < min(starts, 10)
+
+
+def test_a_descent_that_did_not_finish():
+    not_converged("before the search reached a mode", max_runs=6, starts=[[0.1, 5]])
+
+
+def test_a_posterior_beyond_the_last_quantile_of_the_prior():
+    def level(x):
+        return np.full(40, x[0])
+
+    not_converged(
+        "tail of the prior", level, [stats.gamma(3, scale=1e-4)], NOISE, np.full(40, 20.0)
+    )

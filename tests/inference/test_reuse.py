@@ -1,0 +1,128 @@
+"""Stored and known runs save new ones, and never stand in for the model as it is now."""
+
+import shutil
+
+import numpy as np
+import pytest
+from curves import NOISE, POSITIVE, STD, TIMES, assert_right, decay, measure, on_grid
+from scipy import stats
+
+import obsproj as op
+from benchmarks.black_boxes import textbook
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+Y, BOX = measure(decay, [2, 0.7]), [(1.6, 2.4), (0.5, 0.9)]
+RIPPLE = textbook.CASES["ripple"]
+
+
+@pytest.fixture(scope="module")
+def filled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("filled")
+    op.infer(*RIPPLE.arguments, store=folder / "ripple")
+    op.infer(decay, POSITIVE, NOISE, Y, store=folder / "decay")
+    return folder
+
+
+@pytest.fixture
+def stores(filled, tmp_path):
+    return shutil.copytree(filled, tmp_path / "stores")
+
+
+def contents(store):
+    return {path: path.read_bytes() for path in store.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"y": RIPPLE.y + 0.03 * (np.arange(40) == 7)},
+        {"noise": op.Gaussian(0, 0.033**2)},
+        {"noise": op.Noise("student", scale=stats.loguniform(0.003, 0.3), dof=4)},
+        {"prior": [stats.lognorm(1.2), *RIPPLE.prior[1:]]},
+        {"rng": 1},
+    ],
+    ids=["data", "level", "family", "prior", "seed"],
+)
+def test_a_small_change_takes_few_new_runs(stores, change):
+    arguments = {"prior": RIPPLE.prior, "noise": RIPPLE.noise, "y": RIPPLE.y} | change
+    cold = op.infer(RIPPLE.forward, **arguments)
+    warm = op.infer(RIPPLE.forward, **arguments, store=stores / "ripple")
+    assert_right(warm, cold.mean, cold.std, cold.log_evidence)
+    assert 10 <= warm.runs <= min(50, cold.runs / 2)
+
+
+def test_after_a_large_change_the_new_posterior_is_found_and_checked(stores):
+    y = measure(decay, [0.8, 2.5])
+    fit = op.infer(decay, POSITIVE, NOISE, y, store=stores / "decay")
+    assert_right(fit, *on_grid(decay, POSITIVE, y, [(0.4, 1.3), (0.5, 6)]))
+    assert 20 <= fit.runs <= 1.3 * op.infer(decay, POSITIVE, NOISE, y).runs
+
+
+def test_a_wider_prior_is_searched_where_the_old_one_was_not(tmp_path):
+    def square(x):
+        return x[0] ** 2 * TIMES + x[1]
+
+    y, wider = measure(square, [1, 0.5]), [stats.uniform(-2, 4), stats.norm()]
+    op.infer(square, [stats.uniform(0, 2), stats.norm()], NOISE, y, store=tmp_path)
+    fit = op.infer(square, wider, NOISE, y, store=tmp_path)
+    assert_right(fit, *on_grid(square, wider, y, [(-1.1, 1.1), (0.3, 0.7)], nodes=500))
+
+
+@pytest.mark.parametrize("is_warm", [False, True])
+@pytest.mark.parametrize("last_call", [5, 16])
+def test_an_interrupted_fit_resumes_to_the_same_draws(stores, last_call, is_warm):
+    calls, y, store = [], Y + 0.02, stores / ("decay" if is_warm else "empty")
+
+    def interrupted(x):
+        calls.append(x)
+        if len(calls) == last_call:
+            raise KeyboardInterrupt
+        return decay(x)
+
+    twin = shutil.copytree(store, stores / "twin") if is_warm else None
+    whole = op.infer(decay, POSITIVE, NOISE, y, store=twin)
+    with pytest.raises(KeyboardInterrupt):
+        op.infer(interrupted, POSITIVE, NOISE, y, store=store)
+    resumed = op.infer(interrupted, POSITIVE, NOISE, y, store=store)
+    assert np.array_equal(resumed.samples, whole.samples)
+    assert len(calls) <= whole.runs + 1 + 4  # the run that was cut off, and the repeats
+
+
+@pytest.mark.parametrize("y", [Y, Y + 0.02], ids=["the same call", "other data"])
+def test_a_model_that_changed_only_near_the_posterior_is_refused(stores, y):
+    def edited(x):
+        return decay(x) * (1 + 0.02 * np.exp(-(((x[1] - 0.7) / 0.05) ** 2)))
+
+    before = contents(stores / "decay")
+    with pytest.raises(ValueError, match="another folder"):
+        op.infer(edited, POSITIVE, NOISE, y, store=stores / "decay")
+    assert contents(stores / "decay") == before
+
+
+def draws_of(priors, count):
+    rng = np.random.default_rng(0)
+    return np.column_stack([prior.rvs(count, rng) for prior in priors])
+
+
+def test_known_draws_of_the_prior_save_runs():
+    x = draws_of(RIPPLE.prior, 300)
+    cold, fit = (
+        op.infer(*RIPPLE.arguments),
+        op.infer(*RIPPLE.arguments, known=(x, RIPPLE.forward(x))),
+    )
+    assert_right(fit, cold.mean, cold.std, cold.log_evidence)
+    assert fit.runs < min(cold.runs, 100)
+
+
+def test_thousands_of_known_runs_are_thinned_and_those_outside_the_prior_left_out():
+    x = np.vstack([draws_of(POSITIVE, 5000), [[-1, 1]]])
+    fit = op.infer(decay, POSITIVE, NOISE, Y, known=(x, decay(x.T[..., None])))
+    assert_right(fit, *on_grid(decay, POSITIVE, Y, BOX))
+    assert fit.runs < 50
+
+
+def test_known_runs_of_another_model_are_refused():
+    x = draws_of(POSITIVE, 100)
+    with pytest.raises(ValueError, match="known"):
+        op.infer(decay, POSITIVE, NOISE, Y, known=(x, decay(x.T[..., None]) + STD / 2))
