@@ -1,34 +1,21 @@
-"""How often `infer` is right, and in how many runs, with its default settings.
+"""How often the error bars of `infer` hold the truth, and its memory at n = 10⁶.
 
-    python -m benchmarks.infer_accuracy [published] [textbook] [coverage] [memory]
-
-"Right" is every mean within 0.1 standard deviations and every width within 10% of an independent
-reference, and the log evidence within 0.3.
+python -m benchmarks.infer_accuracy [coverage] [memory]
 """
 
 import sys
 import time
 import tracemalloc
 import warnings
-from functools import partial
 
 import numpy as np
 from scipy import stats
 
 import obsproj as op
-from benchmarks.black_boxes import published, textbook
-
-PUBLISHED = {
-    "Pantheon, wCDM": partial(published.pantheon, evolving=False),
-    "Pantheon, w0wa": partial(published.pantheon, evolving=True),
-    "elliptic, noise 0.5": partial(published.elliptic, 0.5),
-    "elliptic, noise 0.01": partial(published.elliptic, 0.01),
-    "weak log-normal field": partial(published.lognormal, "weak"),
-    "strong log-normal field": partial(published.lognormal, "strong"),
-}
+from benchmarks.black_boxes import textbook
 
 
-def timed_fit(forward, *arguments, seed):
+def timed_fit(forward, *arguments, seed, **options):
     """The fit, and the CPU seconds that were spent outside the model."""
     in_model = 0.0
 
@@ -40,33 +27,8 @@ def timed_fit(forward, *arguments, seed):
         return output
 
     started = time.process_time()
-    fit = op.infer(timed_forward, *arguments, rng=seed)
+    fit = op.infer(timed_forward, *arguments, rng=seed, **options)
     return fit, time.process_time() - started - in_model
-
-
-def report(name, case, seeds):
-    reference, rows = case.reference(), []
-    for seed in seeds:
-        fit, seconds = timed_fit(*case.arguments, seed=seed)
-        rows.append(
-            [fit.converged, reference.accepts(fit), fit.runs, seconds, *reference.misses(fit)]
-        )
-    converged, right, runs, seconds, *misses = np.array(rows).T
-    print(
-        f"| {name} | {converged.sum():.0f} | {right.sum():.0f} | {converged @ (1 - right):.0f} "
-        f"| {runs.min():.0f}–{runs.max():.0f} | {seconds.max():.1f} "
-        f"| {', '.join(f'{miss.max():.2g}' for miss in misses)} |",
-        flush=True,
-    )
-
-
-def table(cases, seeds):
-    print(
-        f"| problem | converged, of {len(seeds)} | right | converged but wrong | runs "
-        "| most own seconds | worst mean, width, evidence |\n" + "| --- " * 7 + "|"
-    )
-    for name, case in cases:
-        report(name, case, seeds)
 
 
 def coverage(truths=100):
@@ -106,12 +68,7 @@ def memory(size=10**6):
     )
 
 
-STUDIES = {
-    "published": lambda: table(((name, build()) for name, build in PUBLISHED.items()), range(10)),
-    "textbook": lambda: table(textbook.CASES.items(), range(10, 13)),
-    "coverage": coverage,
-    "memory": memory,
-}
+STUDIES = {"coverage": coverage, "memory": memory}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

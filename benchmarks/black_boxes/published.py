@@ -1,5 +1,6 @@
 """The Pantheon supernovae, and the paper's nonlinear studies, as black boxes."""
 
+import runpy
 import warnings
 from pathlib import Path
 
@@ -14,7 +15,6 @@ from benchmarks.black_boxes.references import (
     dense_log_likelihood,
     on_grid,
 )
-from benchmarks.problems import paper_problem
 from obsproj.paper.studies.elliptic.diffusion import Diffusion
 from obsproj.paper.studies.elliptic.galerkin import reduce_model
 
@@ -74,7 +74,9 @@ def elliptic(std, cells=34, truth=(0.6, -0.5, 0.9)):
 
 
 def lognormal(strength, measurement=0):
-    problem = paper_problem(f"lognormal-{strength}-fitted")
+    # From the checkout of the obsproj in use, which may be a release.
+    problems = runpy.run_path(str(Path(op.__file__).parents[2] / "benchmarks/problems.py"))
+    problem = problems["paper_problem"](f"lognormal-{strength}-fitted")
     model, prior, y = problem.forward, problem.prior, problem.y[measurement]
 
     def reference():

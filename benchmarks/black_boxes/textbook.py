@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import obsproj as op
-from benchmarks.black_boxes.references import Case, by_tempering
+from benchmarks.black_boxes.references import Case, Reference, by_tempering
 
 TIMES = np.linspace(0, 4, 40)
 
@@ -181,10 +181,21 @@ def four_peaks(*values):
     return sum(line_on_slope(*triple, 0, 0) for triple in triples)
 
 
-# Too many parameters for a reference by tempering. Each peak keeps to its own quarter.
+# Each peak keeps to its own quarter.
 FOUR_PEAKS = case(
     four_peaks,
     [prior for k in range(4) for prior in (POSITIVE, between(k + 0.2, k + 0.8), between(0.1, 0.4))],
     [1.5, 0.45, 0.2, 0.8, 1.6, 0.25, 2.0, 2.4, 0.18, 1.2, 3.55, 0.3],
     0.03,
 )
+
+
+def linear(size, count=300, std=0.1):
+    rng = np.random.default_rng(size)
+    design = rng.standard_normal((count, size))
+    y = design @ rng.standard_normal(size) + std * rng.standard_normal(count)
+    cov = np.linalg.inv(design.T @ design / std**2 + np.eye(size))
+    evidence = stats.multivariate_normal(cov=design @ design.T + std**2 * np.eye(count)).logpdf(y)
+    exact = Reference(cov @ design.T @ y / std**2, np.sqrt(cov.diagonal()), evidence)
+    prior, noise = op.Gaussian(np.zeros(size), 1.0), op.Gaussian(0, std**2)
+    return Case(lambda x: design @ x, prior, noise, y, lambda: exact)

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from curves import NOISE, POSITIVE, STD, TIMES, assert_right, measure, on_grid
+from curves import NOISE, POSITIVE, TIMES, assert_right, measure, on_grid
 from scipy import stats
 
 import obsproj as op
@@ -99,10 +99,6 @@ def test_large_batches_are_few_and_the_workers_change_nothing():
 
 
 def test_a_linear_model_with_many_parameters_is_checked_like_any_other():
-    rng = np.random.default_rng(0)
-    design = rng.standard_normal((200, 75))
-    y = design @ rng.standard_normal(75) + STD * rng.standard_normal(200)
-    fit = op.infer(lambda x: design @ x, op.Gaussian(np.zeros(75), 1.0), NOISE, y)
-    cov = np.linalg.inv(design.T @ design / STD**2 + np.eye(75))
-    evidence = stats.multivariate_normal(np.zeros(200), design @ design.T + STD**2 * np.eye(200))
-    assert_right(fit, cov @ design.T @ y / STD**2, np.sqrt(cov.diagonal()), evidence.logpdf(y))
+    case = textbook.linear(75)
+    fit = op.infer(*case.arguments)
+    assert fit.converged and case.reference().accepts(fit)
