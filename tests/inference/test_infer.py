@@ -194,7 +194,13 @@ def test_noise_from_draws_gives_the_error_bars_of_the_linear_posterior():
     y = design @ [1, -1] + true_noise.sample(1, rng)[0]
     fit = op.infer(lambda x: design @ x, prior, noise, y)
     linear = op.posterior(op.Moments.linear(design, prior), noise, y)
-    assert_right(fit, linear.mean, linear.std, fit.log_evidence)
+    assert fit.converged and np.abs((fit.mean - linear.mean) / linear.std).max() < 0.1
+    assert fit.std == pytest.approx(linear.std, rel=0.1)
+
+    # The evidence is that of the noise as it was calibrated along the design.
+    used = np.asarray(noise.cov.along(design)) + design @ design.T
+    evidence = stats.multivariate_normal(noise.mean, used).logpdf(y)
+    assert fit.log_evidence == pytest.approx(evidence, abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -241,3 +247,28 @@ def test_a_model_that_ignores_its_parameters_is_reported():
     with pytest.warns(UserWarning, match="did not change with its parameters"):
         fit = op.infer(lambda x: TIMES, op.Gaussian([1, 2], 1.0), NOISE, y)
     assert_right(fit, [1, 2], np.ones(2), stats.norm(TIMES, STD).logpdf(y).sum())
+
+
+def test_the_heavy_tails_of_three_observations_with_an_unknown_level_are_kept():
+    times, y = np.linspace(0, 4, 3), np.array([2.02, 0.44, 0.08])
+    priors, level = [stats.uniform(0, 5), stats.lognorm(1)], stats.loguniform(1e-3, 10)
+    fit = op.infer(lambda x: x[0] * np.exp(-x[1] * times), priors, op.Noise("normal", std=level), y)
+
+    shares = (np.arange(1000) + 0.5) / 1000
+    heights, rates = np.meshgrid(*(prior.ppf(shares) for prior in priors))
+    squares = np.square(heights[..., None] * np.exp(-rates[..., None] * times) - y).sum(axis=2)
+    weights = sum(np.exp(-squares / (2 * std**2)) / std**3 for std in level.ppf(shares[10::20]))
+    variance = np.cov(heights.ravel(), aweights=weights.ravel())
+    assert fit.converged and fit.std[0] == pytest.approx(np.sqrt(variance), rel=0.1)
+
+
+def test_many_skewed_levels_do_not_unsettle_the_sampler():
+    rng, groups = np.random.default_rng(0), np.arange(80) % 20
+    y = rng.normal(0, rng.lognormal(-2, 1, 20)[groups])
+    noise = op.Noise("normal", std=stats.loguniform(1e-4, 100), groups=groups)
+    with pytest.warns(UserWarning, match="did not change"):
+        fit = op.infer(lambda x: np.zeros(80), [stats.norm()], noise, y)
+    # Each group's sum of squares over its variance is χ² with four degrees of freedom.
+    ratios = np.bincount(groups, y**2) / fit.samples[:, 1:] ** 2
+    assert fit.converged and ratios.mean(axis=0) == pytest.approx(np.full(20, 4), abs=0.25)
+    assert ratios.std(axis=0) == pytest.approx(np.full(20, np.sqrt(8)), rel=0.1)

@@ -74,8 +74,8 @@ def infer(
         The error of the log-likelihood that is accepted, as a standard deviation in nats. No
         mean then moves by more than about `tol` posterior standard deviations.
     max_runs : int, default 2000
-        The most runs to ask for. Those that a resumed fit made before count, and so do not those
-        that it takes over from other fits. A few more may be made to confirm stored ones.
+        The most runs that this fit may ask for, before and after any interruption. Runs of other
+        fits and known runs do not count. A few more may be made to confirm stored ones.
     executor : concurrent.futures.Executor, optional
         Makes runs in parallel. The result does not depend on it.
     store : path, optional

@@ -1,4 +1,4 @@
-"""Where the model fails, learnt from the runs that failed and those that did not."""
+"""Where the model fails, learnt by a support-vector classifier (Cortes and Vapnik 1995)."""
 
 import warnings
 from collections.abc import Callable
@@ -11,8 +11,11 @@ from obsproj.base.types import Array, Mask
 # True at each row of white parameters where the model is expected to fail.
 Boundary = Callable[[Array], Mask]
 
-_FOLDS = 5
-_MOST_RUNS = 600
+_FOLDS = 5  # of the cross-validation that picks the kernel
+_MOST_RUNS = 600  # the latest, which lie nearest to the edge
+# A model fails or runs without fail, so the margin is nearly hard, and the solver needs a limit.
+_SOLVER = {"C": 1e3, "max_iter": 200_000}
+_NO_BETTER_THAN_NONE = 0.7  # of the mistakes of expecting no failure anywhere
 
 
 def learn_boundary(white: Array, excluded: Mask, near: Mask) -> Boundary | None:
@@ -32,7 +35,7 @@ def learn_boundary(white: Array, excluded: Mask, near: Mask) -> Boundary | None:
 
     def classifier(**kernel: Any) -> Any:
         whiten = PCA(whiten=True, svd_solver="full")
-        return make_pipeline(whiten, SVC(C=1e3, max_iter=200_000, **kernel))
+        return make_pipeline(whiten, SVC(**_SOLVER, **kernel))
 
     candidates = [
         classifier(kernel="linear"),
@@ -45,7 +48,7 @@ def learn_boundary(white: Array, excluded: Mask, near: Mask) -> Boundary | None:
             np.sum(cross_val_predict(candidate, white, excluded, cv=_FOLDS) != excluded)
             for candidate in candidates
         ]
-        if min(mistakes) > 0.7 * excluded.sum():
+        if min(mistakes) > _NO_BETTER_THAN_NONE * excluded.sum():
             return None
         predict = candidates[int(np.argmin(mistakes))].fit(white, excluded).predict
     size = white.shape[1]

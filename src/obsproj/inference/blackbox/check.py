@@ -7,8 +7,8 @@ from scipy.special import logsumexp
 
 from obsproj.base.types import Array, Indices
 from obsproj.inference.blackbox.runs import Runs
-from obsproj.inference.blackbox.sampler import WeightedDraws, change_between
 from obsproj.inference.blackbox.surrogate import Surrogate
+from obsproj.inference.blackbox.weighted import WeightedDraws, change_between
 
 LEAST_CHECKS = 20  # which measure a standard deviation to a sixth
 # Half as many do if they err by less than this share of the tolerance, and so did as many earlier

@@ -19,13 +19,15 @@ from obsproj.inference.blackbox.runs import Runs
 Steps = Generator[Array, Indices, None]
 
 _FIRST_RADIUS = 1.5  # prior deviations for each parameter: as far as two draws lie apart
-_SETTLED = 0.25  # the decrease of the cost, in nats, that is not worth another step
+# The decrease of the cost, in nats, that is not worth another step. A damped one may be short.
+_SETTLED, _SETTLED_IF_DAMPED = 0.25, 0.0025
 _ON_THE_RIDGE = 2.0  # nats above the best mode, which is well inside the posterior
 # The usual trust-region ratios of the gain to its prediction (Nocedal and Wright 2006, §4.1).
 _GOOD_STEP, _VERY_GOOD_STEP = 0.25, 0.5
+_WIDEN, _NARROW = 2, 1 / 3  # the radius after those, in lengths of the step
 _MOST_CORRECTIONS = 4  # each costs one run, where a shorter step costs a Jacobian
 _GOOD_LEAD = 0.3  # the share of the excess cost that a step of the survey should gain
-_POOR_LEADS_AT_FIRST, _MOST_POOR_LEADS = 2, 5
+_POOR_LEADS_AT_FIRST, _MOST_POOR_LEADS = 2, 5  # in all, about the cost of one Jacobian
 _HOPELESS = 0.1  # of the excess over the best mode: a descent that can gain less is given up
 _PATIENCE, _MOST_JACOBIANS = 3, 25  # Jacobians: to show a gain, and to catch up with a mode
 _TANGENT = 1e-4  # of a step
@@ -91,7 +93,7 @@ class Descent:
         return self._runs.costs[self.trail[-_PATIENCE - 1].run] - self._runs.costs[self.run]
 
     def _is_at_rest(self, step: Step) -> bool:
-        if step.gain < (_SETTLED if step.damping == 0 else _SETTLED / 100):
+        if step.gain < (_SETTLED if step.damping == 0 else _SETTLED_IF_DAMPED):
             return True
         if not self._is_differenced:
             return False
@@ -128,9 +130,9 @@ class Descent:
         if achieved > (0 if was_differenced else _GOOD_STEP):
             self._move_to(trial)
         if achieved > _VERY_GOOD_STEP:
-            self._radius = max(self._radius, 2 * length)
+            self._radius = max(self._radius, _WIDEN * length)
         elif achieved < _GOOD_STEP and was_differenced:
-            self._radius = length / 3
+            self._radius = _NARROW * length
         return bool(achieved > _GOOD_STEP)
 
     def _correct(

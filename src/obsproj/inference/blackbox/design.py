@@ -1,13 +1,17 @@
-"""Where to run the model next: where the surrogate's error could move the posterior most."""
+"""Where to run the model next: where the surrogate's error could move the posterior most.
+
+This is greedy uncertainty sampling (MacKay 1992), weighted by the posterior.
+"""
 
 import numpy as np
 
 from obsproj.base.types import Array
-from obsproj.inference.blackbox.sampler import WeightedDraws
 from obsproj.inference.blackbox.surrogate import Surrogate
+from obsproj.inference.blackbox.weighted import WeightedDraws
 
-_CANDIDATES = 600
-_LARGEST_USEFUL_ERROR = 2.0  # nats
+_CANDIDATES, _CANDIDATES_PER_RUN = 600, 4  # their covariance is formed
+_FURTHER_TEMPERING = 0.7  # so that runs surround the posterior, and none of it is extrapolated
+_LARGEST_USEFUL_ERROR = 2.0  # nats; beyond it the surrogate is simply wrong, by however much
 
 
 def most_doubtful(
@@ -17,7 +21,8 @@ def most_doubtful(
 
     Each is chosen as if the ones before it had been run, so that they spread out.
     """
-    candidates = np.unique(draws.resample(max(_CANDIDATES, 4 * count), rng, 0.7 * power))
+    wanted = max(_CANDIDATES, _CANDIDATES_PER_RUN * count)
+    candidates = np.unique(draws.resample(wanted, rng, _FURTHER_TEMPERING * power))
     white, log_posterior = draws.white[candidates], draws.log_posterior[candidates]
     # Within the bulk of the posterior, all places matter alike.
     typical = draws.weights() @ np.where(draws.weights() > 0, draws.log_posterior, 0)
@@ -27,7 +32,7 @@ def most_doubtful(
     floor = surrogate.interpolant.kernel.roughness**2 + 1e-9 * np.abs(variances).max()
     updates = np.zeros((min(count, len(white)), len(white)))
     chosen: list[int] = []
-    for row in updates:
+    for row in updates:  # of a pivoted Cholesky factor
         doubts = nats_per_error * np.sqrt(np.maximum(variances, 0))
         scores = importance * np.tanh(doubts / _LARGEST_USEFUL_ERROR)
         scores[chosen] = -1

@@ -6,15 +6,15 @@ from obsproj.base.types import Array
 from obsproj.inference.blackbox.linearisation import Mode
 from obsproj.inference.blackbox.proposal import Proposal
 from obsproj.inference.blackbox.runs import Runs
-from obsproj.inference.blackbox.sampler import log_prior
 from obsproj.inference.blackbox.slides import slide
 from obsproj.inference.blackbox.surrogate import Surrogate
+from obsproj.inference.blackbox.weighted import log_prior
 
 # A point whose importance weight would be 150 times the mean is out of the sampler's reach.
 _LARGEST_LOG_WEIGHT = 5.0
 _SAME_PLACE = 0.05  # prior deviations
-_SLOPES = 500  # starts times parameters, which sets the time that they take
-_MOST_HINTS = 4
+_SLOPES, _MOST_STARTS = 500, 48  # starts times parameters, and starts: they set the time taken
+_MOST_HINTS = 4  # each costs a descent
 
 
 class Hints:
@@ -35,7 +35,7 @@ class Hints:
     def unvisited_modes(self, rng: np.random.Generator) -> Array:
         """High modes of the surrogate that the sampler did not reach: places to run the model."""
         runs, surrogate = self._runs, self._surrogate
-        count = int(np.clip(_SLOPES // surrogate.size, 2, 48))
+        count = int(np.clip(_SLOPES // surrogate.size, 2, _MOST_STARTS))
         starts = np.tile(runs.joint(runs.best), (count, 1))
         starts[:, : surrogate.size] = rng.standard_normal((count, surrogate.size))
         ends = slide(surrogate, starts, np.zeros((count, surrogate.rank)), np.zeros_like(starts))

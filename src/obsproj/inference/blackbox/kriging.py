@@ -2,7 +2,8 @@
 
 The trend makes a linear model exact. The kernel is 1 / (1 + d²), with a length per input: it is
 as smooth as a polynomial near the runs, but does not blow up away from them. Its amplitude, its
-lengths and the model's roughness maximise the restricted likelihood.
+lengths and the model's roughness maximise the restricted likelihood. This is universal kriging with
+a rational quadratic kernel (Rasmussen and Williams 2006, §2.7, §4.2 and §5.4).
 """
 
 from dataclasses import dataclass
@@ -14,11 +15,17 @@ from scipy.spatial.distance import cdist
 
 from obsproj.base.types import Array
 
-_JITTER = 1e-13
-_VAGUE = 1e-10
-_LEAST_ROUGHNESS = 1e-4
-_USUAL_LOG_LENGTH = np.log(5.0)  # in spreads of the runs
-_BLOCK_ENTRIES = 2**17
+_JITTERS = 1e-13 * 100.0 ** np.arange(7)  # from round-off up to a tenth of the variance
+_VAGUE = 1e-10  # the slopes' prior precision, as a root, relative to what the runs give
+_LEAST_ROUGHNESS = 1e-4  # noise deviations, which no posterior would notice
+_BLOCK_ENTRIES = 2**17  # which stay in the processor's cache
+# The rest are natural logarithms. Lengths are in spreads of the runs, and have a weak normal prior,
+# which decides what few runs cannot. They range from about the runs' spacing to no effect at all.
+_USUAL_LENGTH, _LENGTH_SPREAD, _LENGTH_BOUNDS = np.log(5.0), 2.0, (-3, 12)
+# Relative to what a linear fit leaves. Long lengths need an amplitude that is far larger than that.
+_FIRST_AMPLITUDE, _LARGEST_AMPLITUDE = 3, 14
+_FIRST_ROUGHNESS, _LARGEST_ROUGHNESS = -4, 1
+_TUNING = {"maxfun": 40, "ftol": 1e-4, "gtol": 2e-3}  # loose, since the optimum is broad
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,7 @@ class Kriging:
         return self.kernel.amplitude**2 * (covariance + unknown_trend.T @ unknown_trend)
 
     def held_out_errors(self) -> Array:
-        """Each run's outputs, less their prediction from all the other runs."""
+        """Each run's outputs, less their prediction from all the other runs (Dubrule 1983)."""
         return self._weights / np.maximum(self._detrended_precision().diagonal(), 1e-300)[:, None]
 
     def cost_and_gradient(self) -> tuple[float, Array]:
@@ -129,21 +136,20 @@ def tune_kernel(inputs: Array, outputs: Array, tolerances: Array) -> Kernel:
     trend = weights * _trend(inputs)
     curved = weights * outputs - trend @ np.linalg.lstsq(trend, weights * outputs)[0]
     scale = np.log(np.linalg.norm(curved) / np.sqrt(len(inputs)) + _LEAST_ROUGHNESS)
-    usual = _USUAL_LOG_LENGTH + np.log(size) / 2
+    usual = _USUAL_LENGTH + np.log(size) / 2  # distances grow as the root of the dimension
 
     def cost(logs: Array) -> tuple[float, Array]:
         kriging = Kriging(inputs, outputs, tolerances, Kernel.from_logs(logs))
         value, gradient = kriging.cost_and_gradient()
-        # A weak pull to the usual lengths decides what few runs cannot.
-        unusual = (logs[:-2] - usual) / 2
-        gradient[:-2] += unusual / 2
+        unusual = (logs[:-2] - usual) / _LENGTH_SPREAD
+        gradient[:-2] += unusual / _LENGTH_SPREAD
         return (value + unusual @ unusual / 2) / len(inputs), gradient / len(inputs)
 
     least = np.log(_LEAST_ROUGHNESS)
-    start = np.append(np.full(size, usual), [scale + 3, max(scale - 4, least)])
-    bounds = [(-3, 12)] * size + [(least, scale + 14), (least, scale + 1)]
-    options = {"maxfun": 40, "ftol": 1e-4, "gtol": 2e-3}
-    optimum = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    start = [usual] * size + [scale + _FIRST_AMPLITUDE, max(scale + _FIRST_ROUGHNESS, least)]
+    bounds = [_LENGTH_BOUNDS] * size
+    bounds += [(least, scale + _LARGEST_AMPLITUDE), (least, scale + _LARGEST_ROUGHNESS)]
+    optimum = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=_TUNING)
     return Kernel.from_logs(optimum.x)
 
 
@@ -157,7 +163,7 @@ def _squared_norms(columns: Array) -> Array:
 
 def _cholesky(correlation: Array, nuggets: Array) -> Array:
     """Runs may nearly coincide, so the diagonal gains as little as makes it positive definite."""
-    for jitter in _JITTER * 100.0 ** np.arange(7):
+    for jitter in _JITTERS:
         lower, failed = lapack.dpotrf(correlation + np.diag(nuggets + jitter), lower=1)
         if not failed:
             return lower

@@ -14,6 +14,7 @@ from obsproj.inference.likelihood.curvature import Quadratic, quadratic
 from obsproj.linalg.triangular import stack_on_identity
 
 _MOST_NEWTON_STEPS = 6  # on a likelihood that is not quadratic; they cost no runs
+_LITTLE_GAIN = 0.01  # of the whole, at which those steps end
 _BACKTRACKING = 0.5 ** np.arange(8)[:, None]
 # A point leads to a mode if one step with the mode's Jacobian would at least halve its distance
 # in every parameter. Under y = x², that holds exactly on the mode's own side.
@@ -102,8 +103,8 @@ class Linearisation:
             gained = cost - trial_costs.min()
             if gained > 0:
                 shift, cost = trials[trial_costs.argmin()], trial_costs.min()
-            was_quadratic = number == 0 and abs(gained - step.gain) < 0.01 * step.gain
-            if was_quadratic or gained < 0.01 * (1 + first - cost):
+            was_quadratic = number == 0 and abs(gained - step.gain) < _LITTLE_GAIN * step.gain
+            if was_quadratic or gained < _LITTLE_GAIN * (1 + first - cost):
                 break
         return Step(shift, step.damping, float(first - cost))
 

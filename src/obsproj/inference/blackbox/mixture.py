@@ -9,7 +9,8 @@ from scipy.special import gammaln
 from obsproj.base.types import Array, Indices
 from obsproj.distributions.covariance.dense import Dense
 
-_ITERATIONS = 3
+_ITERATIONS = 3  # the points change with every refit, so a better fit to them would be wasted
+_POINTS_PER_PARAMETER = 3  # below which a component's covariance is mostly noise
 
 
 @dataclass(frozen=True)
@@ -94,13 +95,13 @@ def fit_mixture(points: Array, components: int, rng: np.random.Generator) -> Mix
 
 
 def effective_count(weights: Array) -> float:
-    """How many points of equal weight the weighted ones are worth."""
+    """Kish's effective sample size: how many points of equal weight these are worth."""
     relative = weights / weights.max()
     return float(relative.sum() ** 2 / np.square(relative).sum())
 
 
 def _first_memberships(points: Array, components: int, rng: np.random.Generator) -> Array:
-    """k-means++ in white parameters, which parts the modes and cuts a ridge across its length."""
+    """By k-means++ (Arthur and Vassilvitskii 2007), which parts modes and cuts a ridge across."""
     squares = np.empty((components, len(points)))
     nearest = np.ones(len(points))
     for index in range(components):
@@ -114,7 +115,7 @@ def _matching_moments(points: Array, weights: Array) -> Mixture | None:
     """One component per row of `weights`, less those that rest on too few points."""
     shares, means, roots = [], [], []
     for row in weights:
-        if row.max() == 0 or effective_count(row) < 3 * (points.shape[1] + 1):
+        if row.max() == 0 or effective_count(row) < _POINTS_PER_PARAMETER * (points.shape[1] + 1):
             continue
         mean = row @ points / row.sum()
         centred = points - mean

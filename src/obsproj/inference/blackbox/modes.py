@@ -8,8 +8,11 @@ from obsproj.base.types import Array, Indices
 from obsproj.inference.blackbox.slides import slide
 from obsproj.inference.blackbox.surrogate import Surrogate
 
-_NODES = 120
-_VALLEY_NATS = 3.0
+_NODES = 120  # draws, all of whose pairs are tried
+_LEAST_NODES = 3  # fewer lie in a thin tail, so the lightest mode that is told apart weighs 2.5%
+_VALLEY_NATS = 3.0  # a twentieth of the density at the lower end
+# Where a path is tried. These are uneven, so that evenly spaced modes do not bridge it.
+_ON_STRAIGHT_PATHS, _ON_BENT_PATHS = (0.5, 0.23, 0.81), 0.37
 _BEND = 0.05  # of a path's length
 
 
@@ -27,14 +30,13 @@ def mode_weights(surrogate: Surrogate, white: Array) -> Array:
     heights = log_density(nodes)
     floors = np.minimum(heights[first], heights[second]) - _VALLEY_NATS
     is_joined = np.ones(len(first), dtype=bool)
-    for fraction in (0.5, 0.23, 0.81):  # uneven, so that evenly spaced modes do not bridge
+    for fraction in _ON_STRAIGHT_PATHS:
         pairs = np.flatnonzero(is_joined)
         between = nodes[first[pairs]] + fraction * (nodes[second[pairs]] - nodes[first[pairs]])
         is_joined[pairs] = log_density(between) > floors[pairs]
     groups = connected_components(squareform(is_joined))[1]
     groups = _join_bent_pieces(surrogate, nodes, heights, groups)
-    # A draw or two on their own lie in a thin tail, and go to the nearest mode.
-    is_anchor = np.bincount(groups)[groups] >= min(3, np.bincount(groups).max())
+    is_anchor = np.bincount(groups)[groups] >= min(_LEAST_NODES, np.bincount(groups).max())
     scale = white.std(axis=0) + 1e-300
     nearest = cdist(white / scale, nodes[is_anchor] / scale).argmin(axis=1)
     shares = np.bincount(groups[is_anchor][nearest]) / len(white)
@@ -49,7 +51,7 @@ def _join_bent_pieces(
     while groups.max() > 0:
         apart = np.where(groups[:, None] == groups, np.inf, distances)
         partners, lengths = apart.argmin(axis=1), apart.min(axis=1)
-        between = nodes + 0.37 * (nodes[partners] - nodes)
+        between = nodes + _ON_BENT_PATHS * (nodes[partners] - nodes)
         aims = np.zeros((len(nodes), surrogate.rank))
         pulls = 1 / (_BEND * lengths + 1e-100) ** 2
         ends = slide(surrogate, between, aims, between, pulls)

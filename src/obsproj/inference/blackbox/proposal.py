@@ -13,7 +13,7 @@ from obsproj.inference.blackbox.mixture import Mixture
 from obsproj.inference.blackbox.slides import chord_method
 from obsproj.inference.blackbox.surrogate import Surrogate
 
-_STIFF = 4.0  # times the component's own precision
+_STIFF = 4.0  # times the component's own precision, so that half its draws would miss
 _CHORD_STEPS = 7  # which cost one prediction each, for every draw
 _FARTHEST_FLOOR = 8.0  # in the component's standard deviations
 
@@ -22,7 +22,7 @@ class Proposal:
     """For the posterior of the `surrogate`, raised to `power`."""
 
     def __init__(self, mixture: Mixture, surrogate: Surrogate, power: float) -> None:
-        self.mixture, self._outputs, self._power = mixture, surrogate.outputs, power
+        self.mixture, self._outputs, self.power = mixture, surrogate.outputs, power
         self._sharpness = surrogate.sharpness(mixture.means)
         slopes = self._sharpness[:, None, None] * surrogate.slopes(mixture.means)
         turned = mixture.roots.transpose(0, 2, 1)
@@ -88,7 +88,7 @@ class Proposal:
             outputs = sharpness * self._outputs(white)
             slope = _each(self._slopes.transpose(0, 2, 1), components, outputs)
             slope += _each(self._axes.transpose(0, 2, 1), components, white)
-            ends = floors - is_stiff * self._power * slope / stiffness
+            ends = floors - is_stiff * self.power * slope / stiffness
             costs = np.square(outputs).sum(axis=1) + np.square(white).sum(axis=1)
             return costs, np.clip(ends, -_FARTHEST_FLOOR, _FARTHEST_FLOOR) - floors
 

@@ -10,23 +10,27 @@ from obsproj.inference.blackbox.design import most_doubtful
 from obsproj.inference.blackbox.hints import Hints
 from obsproj.inference.blackbox.modes import mode_weights
 from obsproj.inference.blackbox.runs import Runs
-from obsproj.inference.blackbox.sampler import Sampler, WeightedDraws, gaussian_mixture
+from obsproj.inference.blackbox.sampler import Sampler, gaussian_mixture
 from obsproj.inference.blackbox.search import Search
 from obsproj.inference.blackbox.surrogate import NEAR, Surrogate
+from obsproj.inference.blackbox.weighted import WeightedDraws
 
 _DRAWS = 20_000
+_MOST_OUT_OF_REACH = 1e-3  # of the draws
 # The least leaves a mean with an error of a fiftieth of a standard deviation.
 _WANTED_EFFECTIVE_DRAWS, _LEAST_EFFECTIVE_DRAWS = 15_000, 2000
+# A round has two runs for each parameter and the least more, but large models start with fewer.
 _LARGEST_FIRST_BATCH, _SMALLEST_BATCH = 60, 6
+_MOST_MODES_SURROUNDED = 4  # further ones share those runs
 _GROWTH = 0.3  # of the runs near the posterior, per round, so that rounds are few
 _SHARE_AT_DRAWS = 0.4  # of a round's runs, which measure the error; the others lessen it most
-_FINAL_CHECKS_AT_DRAWS, _FINAL_CHECKS_IN_TAILS = 10, 3
+_FINAL_CHECKS_AT_DRAWS, _FINAL_CHECKS_IN_TAILS = 10, 3  # the least, beside those of the last round
 # The final check comes at once if the error is expected to be below these times the tolerance.
 _SURE_TO_PASS, _MAY_PASS = 0.3, 3.0
 # Refits of the sampler's proposal: in a round, in one with many runs, and for the final draws.
 _REFITS, _DEAR_REFITS, _FINAL_REFITS = 6, 2, 15
 _MANY_RUNS = 400
-_MOST_SAMPLER_ATTEMPTS = 2
+_MOST_SAMPLER_ATTEMPTS = 2  # more runs do not help a sampler that cannot settle
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ class Rounds:
         is_out = runs.prior.is_out_of_reach(white[:, :size]).any(axis=1)
         if (unknowns := runs.likelihood.unknowns) is not None:
             is_out |= unknowns.is_out_of_reach(white[:, size:]).any(axis=1)
-        if is_out.mean() < 1e-3:
+        if is_out.mean() < _MOST_OUT_OF_REACH:
             return None
         return "the posterior lies so far in a tail of the prior that its quantiles run out"
 
@@ -120,7 +124,8 @@ class Rounds:
     def _surround_modes(self) -> None:
         """Draws of the Laplace approximations, enough for a linear trend twice over."""
         runs, modes = self._runs, self._search.atlas.leading()
-        count = min(2 * (runs.prior.size + 1) * min(len(modes), 4), _LARGEST_FIRST_BATCH)
+        shares = min(len(modes), _MOST_MODES_SURROUNDED)
+        count = min(2 * (runs.prior.size + 1) * shares, _LARGEST_FIRST_BATCH)
         is_stored_nearby = np.sum(runs.distances()[: runs.inherited] < NEAR) >= 2 * count
         count = min(self._filled(count), runs.left // 4)
         if count and not (is_stored_nearby and self._surrogate is None):

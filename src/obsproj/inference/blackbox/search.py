@@ -19,14 +19,15 @@ from obsproj.inference.blackbox.probes import (
 )
 from obsproj.inference.blackbox.runs import Runs
 
-_SHARE_OF_RUNS = 0.85  # the rest is kept for the posterior
-_FIRST_DRAWS = 10
+_SHARE_OF_RUNS = 0.85  # the rest is kept for the posterior, and the search gets what that leaves
+_FIRST_DRAWS = 10  # as many as there will be starts, so that none is wasted
 _MOST_FAILED_DRAWS = 64  # a model that runs in a tenth of the prior fails them all once in 1,000
 _MINOR_NATS = 4.0  # a mode this far below the highest weighs under 2%, and its hits do not count
 # When the best mode is suspect. These starts miss a basin of a fifth of the prior once in 200.
 _STARTS_IN_DOUBT = 24
 _RUNS_FOR_A_PATTERN = 600  # the most that it is worth, since real residuals often have one
-_DEAR = 12  # runs for one descent, from which it pays to screen the starts
+# It pays to screen the starts once a descent takes this many runs, and this many Jacobians' worth.
+_DEAR_RUNS, _DEAR_JACOBIANS = 12, 1.5
 _SCREENED = 4  # draws for each start, of which the best is taken
 _MOST_IMAGES = 24  # as of four terms that can swap places
 _GRACE = 3  # batches that slow descents are given, once the others have settled the matter
@@ -82,10 +83,10 @@ class Search:
             self.descend_from([runs.best])
         if earlier is not None and self.atlas.modes:
             self._take_over(earlier)
-        self.go_on(separate_modes=1)
+        self.go_on(separate_modes=1, share=_SHARE_OF_RUNS)
 
-    def go_on(self, separate_modes: int) -> None:
-        """Until one more mode could hardly have been missed, or the runs are spent."""
+    def go_on(self, separate_modes: int, share: float = 1.0) -> None:
+        """Until one more mode could hardly have been missed, or a `share` of the runs is spent."""
         batch, size = self._runs.supply.batch, self._runs.prior.size
 
         def wanted() -> int:
@@ -96,7 +97,7 @@ class Search:
             return count and min(max(count, side_by_side), batch)
 
         if self.is_global:
-            self._descend([], wanted, _SHARE_OF_RUNS)
+            self._descend([], wanted, share)
 
     def probe(self) -> None:
         """Look where random starts seldom lead: beyond a plateau, and at mirror images."""
@@ -167,8 +168,8 @@ class Search:
         return -(-separate_modes // max(sum(mode in leading for mode in self._images), 1))
 
     def _are_descents_dear(self) -> bool:
-        starts = len(self.ends)
-        return starts > 2 and self._spent > _DEAR * starts + len(self._draws.made)
+        starts, dear = len(self.ends), max(_DEAR_RUNS, _DEAR_JACOBIANS * self._runs.prior.size)
+        return starts > 2 and self._spent > dear * starts + len(self._draws.made)
 
     def _is_in_doubt(self) -> bool:
         return len(flat_parameters(self.atlas.leading()[0])) > 0 or self._fits_poorly()

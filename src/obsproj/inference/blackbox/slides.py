@@ -10,6 +10,7 @@ from obsproj.inference.blackbox.surrogate import Surrogate
 _CHORD_STEPS = 3  # one leaves a curved valley, and the others bring it back to the floor
 _SETTLED = 0.01  # nats
 _RELAX, _STIFFEN = 0.3, 8  # the damping's factors after a step that gains, and one that does not
+_UNDAMPED = 3  # times the prior's curvature; above it, a small gain shows only the damping
 _FARTHEST = 1e3  # prior deviations
 
 
@@ -63,12 +64,11 @@ def slide(
         slopes = surrogate.slopes(white[active, :size])
         curvatures = slopes @ slopes.transpose(0, 2, 1)
         round_off = 1e-14 * np.trace(curvatures, axis1=1, axis2=2)
-        curvatures += (pulls[active, 0] + dampings[active] + round_off)[:, None, None] * np.eye(
-            size
-        )
+        diagonals = pulls[active, 0] + dampings[active] + round_off
+        curvatures += diagonals[:, None, None] * np.eye(size)
         ends, lower = chord_method(cost_and_step, white[active, :size], 1 + _CHORD_STEPS, False)
         has_moved = (ends != white[active, :size]).any(axis=1)
-        is_settled = has_moved & (costs[active] - lower < _SETTLED) & (dampings[active] < 3)
+        is_settled = has_moved & (costs[active] - lower < _SETTLED) & (dampings[active] < _UNDAMPED)
         white[active, :size], costs[active] = ends, lower
         dampings[active] *= np.where(has_moved, _RELAX, _STIFFEN)
         active = active[~is_settled]

@@ -12,9 +12,9 @@ from obsproj.inference.blackbox.interpolant import Interpolant, Training, best_i
 from obsproj.inference.blackbox.reduction import reduce_runs
 from obsproj.inference.blackbox.runs import Runs, spread_out
 
-_FAR = 30.0  # posterior deviations beyond its edge, past which a run is left out
+# Deviations beyond the posterior's edge: all runs within the first serve, none past the second.
+NEAR, _FAR = 3.0, 30.0
 _ABSURD = 1e5  # times the expected error, which no smooth model would exceed
-NEAR = 3.0  # the same, within which every run is used
 _MOST_RUNS, _MOST_FURTHER_OUT = 1000, 150  # each prediction costs their square
 _REFUTING_PRECISION = 10  # times that of another run as far away
 _AROUND = 3  # times the cost at the posterior's edge
@@ -69,9 +69,14 @@ class Surrogate:
 
     def unbounded_log_likelihood(self, white: Array) -> Array:
         outputs, deviations = self.interpolant.predict(white)
+        noise = white[:, self.size :]
+        if (unsure := deviations > 1).any():  # under a higher level of noise, errors count for less
+            diagonal = np.full((1, self.rank), self.rank**-0.5)
+            sharpness = self._sharpness(outputs[unsure], noise[unsure], diagonal)
+            deviations[unsure] *= np.minimum(sharpness, 1)
         # Without this, the surrogate could invent a mode far from every run.
         distrust = np.square(np.maximum(deviations - 1, 0)) / 2
-        return self.reduction.score(outputs, white[:, self.size :]) - distrust
+        return self.reduction.score(outputs, noise) - distrust
 
     def trusting_log_likelihood(self, white: Array) -> Array:
         """By the interpolation alone, however far the runs are."""
@@ -79,16 +84,7 @@ class Surrogate:
 
     def sharpness(self, white: Array) -> Array:
         """How much narrower than at the best run the likelihood is, along its widest output."""
-        if self._is_stated:
-            return np.ones(len(white))
-        shifts = np.vstack([np.zeros(self.rank), np.eye(self.rank), -np.eye(self.rank)])
-        around = (self.outputs(white)[:, None] + shifts).reshape(-1, self.rank)
-        noise = np.repeat(white[:, self.size :], len(shifts), axis=0)
-        scores = self.reduction.score(around, noise).reshape(len(white), -1)
-        with np.errstate(invalid="ignore"):
-            curvatures = 2 * scores[:, :1] - scores[:, 1:].reshape(len(white), 2, -1).sum(axis=1)
-        curvatures = np.where(np.isfinite(curvatures), np.abs(curvatures), 1)
-        return np.sqrt(curvatures.min(axis=1))
+        return self._sharpness(self.outputs(white), white[:, self.size :], np.eye(self.rank))
 
     def error_covariance(self, white: Array) -> tuple[Array, Array]:
         """Of the outputs' errors at the rows of `white`, and the nats that a unit error costs."""
@@ -104,6 +100,18 @@ class Surrogate:
         ]
         white = np.hstack([runs.white, noise])
         return 0.5 * np.square(white).sum(axis=1) - self.unbounded_log_likelihood(white)
+
+    def _sharpness(self, outputs: Array, noise: Array, directions: Array) -> Array:
+        """The root of the score's least curvature along the `directions`, by second differences."""
+        if self._is_stated:
+            return np.ones(len(outputs))
+        shifts = np.vstack([np.zeros(self.rank), directions, -directions])
+        around = (outputs[:, None] + shifts).reshape(-1, self.rank)
+        scores = self.reduction.score(around, np.repeat(noise, len(shifts), axis=0))
+        here, *others = scores.reshape(len(outputs), -1).T
+        with np.errstate(invalid="ignore"):
+            curvatures = 2 * here - np.reshape(others, (2, len(directions), -1)).sum(axis=0)
+        return np.sqrt(np.where(np.isfinite(curvatures), np.abs(curvatures), 1).min(axis=0))
 
     def _expectations(self, runs: Runs) -> tuple[Mask, Mask]:
         """The runs expected near the posterior, and those that failed or went over a cliff.
@@ -133,6 +141,8 @@ def _training_runs(distances: Array, white: Array) -> Indices:
     size = white.shape[1]
     near = np.flatnonzero(distances < NEAR)[-max(_MOST_RUNS, 3 * size) :]
     further = np.flatnonzero((distances >= NEAR) & (distances < _FAR))
+    # If they outnumbered the near ones, the kernel would be tuned to them.
+    further = further[np.argsort(distances[further])[: max(len(near), 2 * (size + 1))]]
     if len(further) > _MOST_FURTHER_OUT + 2 * size:
         scaled = white[further] / (white[further].std(axis=0) + 1e-300)
         further = further[spread_out(scaled, _MOST_FURTHER_OUT + 2 * size)]
