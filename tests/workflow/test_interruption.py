@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 
 from tests.same_tables import assert_same_tables
-from tests.workflow.project import ROOT, finish
+from tests.workflow.project import finish
 
 OTHER_SHARDS = {"shards": {"forward_runs": 50, "measurements": 3}}
 
@@ -30,11 +30,12 @@ def test_a_disturbed_run_ends_with_the_same_tables(finished, fresh):
     assert "File too large" in log
     assert [path.name for path in (fresh.folder / too_large).parent.iterdir()] == ["model.npz"]
 
-    names = ["modes", "solvers", *(path.stem for path in ROOT.glob("resources/published/fig*"))]
+    # The regression's sweeps have no shards, and would double the time. The Slurm test has them.
+    names = ["modes", "fig01", "fig06", "fig08", "fig10", "fig15", "fig16"]
     tables = [f"results/tables/{name}.csv" for name in names]
     first = partial(fresh.start, *tables, config=OTHER_SHARDS)
     again = partial(resume, fresh)
-    for start, cores, jobs_before_kill in ((first, 1, 3), (again, 5, 25), (again, 3, 50)):
+    for start, cores, jobs_before_kill in ((first, 1, 3), (again, 5, 12), (again, 3, 20)):
         process = start(cores=cores, start_new_session=True)
         for line in process.stdout:
             jobs_before_kill -= line.startswith("Finished jobid")
@@ -49,7 +50,7 @@ def test_a_disturbed_run_ends_with_the_same_tables(finished, fresh):
     finish(resume(fresh, cores=4))
     assert "was killed" not in provenance.read_text()
     assert not (fresh.folder / "figures").exists()
-    assert len(list(fresh.folder.glob("results/tables/*.csv"))) == 13
+    assert len(list(fresh.folder.glob("results/tables/*.csv"))) == len(names)
     assert_same_tables(fresh.folder, finished.folder)
 
 
