@@ -5,8 +5,9 @@ import multiprocessing
 import os
 import sys
 import tempfile
+import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import obsproj as op
+from obsproj.io import process
 from obsproj.io.problem_file import load_problem
 from obsproj.io.problem_spec import referenced_files
 from obsproj.models.runner import Runner
@@ -298,3 +300,16 @@ def test_a_format_that_is_too_coarse_is_named():
         command.check_resolution(mean, {"a": 0.02, "b": 2e-15, "c": 1})
     with pytest.warns(UserWarning, match="rounds b"):
         command.check_resolution(mean, {"a": 0.2, "b": 1e-16, "c": 1})
+
+
+def test_a_worker_that_is_about_to_exit_starts_no_further_program(monkeypatch, tmp_path):
+    monkeypatch.setattr(process, "_starting", lock := threading.Lock())
+    (tmp_path / "run").mkdir()
+    process.end_running_commands()
+    with ThreadPoolExecutor(1) as pool:
+        next_run = pool.submit(process.run_program, [sys.executable, "-Sc", ""], tmp_path, None)
+        has_run = bool(wait([next_run], timeout=0.5).done)
+        if lock.locked():
+            lock.release()
+    assert not has_run
+    assert next_run.result() is None

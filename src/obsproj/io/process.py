@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import subprocess
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,6 +22,7 @@ _BROKEN_SCRIPT = re.compile(
 )
 
 _running: dict[subprocess.Popen[bytes], Path] = {}
+_starting = threading.Lock()  # held until a program that starts is among those running
 
 
 class _Failure(ProgramFailure, ValueError):
@@ -29,7 +31,7 @@ class _Failure(ProgramFailure, ValueError):
 
 def run_program(arguments: list[str], root: Path, timeout: float | None) -> None:
     """Run it in `root`/run, and keep what it prints in `root`. Raises unless it succeeds."""
-    with (root / "stdout").open("wb") as stdout, (root / "stderr").open("wb") as stderr:
+    with _starting, (root / "stdout").open("wb") as stdout, (root / "stderr").open("wb") as stderr:
         try:
             process = subprocess.Popen(
                 arguments,
@@ -44,7 +46,7 @@ def run_program(arguments: list[str], root: Path, timeout: float | None) -> None
                 f"{arguments[0]} cannot be started ({error.strerror}); if it is a "
                 "script, put its interpreter first, as in [python3, solver.py]"
             ) from None
-    _running[process] = root
+        _running[process] = root
     try:
         status = process.wait(timeout)
     except subprocess.TimeoutExpired:
@@ -71,6 +73,7 @@ def failure(root: Path, cause: str, passing: bool = False) -> ProgramFailure:
 
 def end_running_commands() -> None:
     """For a process that is about to exit: its programs, in sessions of their own, would go on."""
+    _starting.acquire()  # for good, or a worker would start its next run before it exits
     for process, root in list(_running.items()):
         _kill_group(process)
         shutil.rmtree(root, ignore_errors=True)
