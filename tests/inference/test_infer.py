@@ -263,12 +263,12 @@ def test_the_heavy_tails_of_three_observations_with_an_unknown_level_are_kept():
 
 
 def test_many_skewed_levels_do_not_unsettle_the_sampler():
-    rng, groups = np.random.default_rng(0), np.arange(80) % 20
-    y = rng.normal(0, rng.lognormal(-2, 1, 20)[groups])
+    rng, groups = np.random.default_rng(0), np.arange(120) % 30
+    y = rng.normal(0, rng.lognormal(-2, 1, 30)[groups])
     noise = op.Noise("normal", std=stats.loguniform(1e-4, 100), groups=groups)
     with pytest.warns(UserWarning, match="did not change"):
-        fit = op.infer(lambda x: np.zeros(80), [stats.norm()], noise, y)
+        fit = op.infer(lambda x: np.zeros(120), [stats.norm()], noise, y)
     # Each group's sum of squares over its variance is χ² with four degrees of freedom.
     ratios = np.bincount(groups, y**2) / fit.samples[:, 1:] ** 2
-    assert fit.converged and ratios.mean(axis=0) == pytest.approx(np.full(20, 4), abs=0.25)
-    assert ratios.std(axis=0) == pytest.approx(np.full(20, np.sqrt(8)), rel=0.1)
+    assert fit.converged and ratios.mean(axis=0) == pytest.approx(np.full(30, 4), abs=0.25)
+    assert ratios.std(axis=0) == pytest.approx(np.full(30, np.sqrt(8)), rel=0.1)

@@ -59,14 +59,15 @@ def test_after_a_large_change_the_new_posterior_is_found_and_checked(stores):
     assert 20 <= fit.runs <= 1.3 * op.infer(decay, POSITIVE, NOISE, y).runs
 
 
-def test_a_wider_prior_is_searched_where_the_old_one_was_not(tmp_path):
-    def square(x):
-        return x[0] ** 2 * TIMES + x[1]
+@pytest.mark.parametrize("low", [-0.45, -3], ids=["a little", "much"])
+def test_a_wider_prior_is_searched_where_the_old_one_was_not(tmp_path, low):
+    def folded(x):
+        return np.maximum(x[0], -3 * x[0]) * TIMES + x[1]
 
-    y, wider = measure(square, [1, 0.5]), [stats.uniform(-2, 4), stats.norm()]
-    op.infer(square, [stats.uniform(0, 2), stats.norm()], NOISE, y, store=tmp_path)
-    fit = op.infer(square, wider, NOISE, y, store=tmp_path)
-    assert_right(fit, *on_grid(square, wider, y, [(-1.1, 1.1), (0.3, 0.7)], nodes=500))
+    y, wider = measure(folded, [1, 0.5]), [stats.uniform(low, 3 - low), stats.norm()]
+    op.infer(folded, [stats.uniform(0, 3), stats.norm()], NOISE, y, store=tmp_path)
+    fit = op.infer(folded, wider, NOISE, y, store=tmp_path)
+    assert fit.converged and fit.modes == pytest.approx([0.75, 0.25], abs=0.03)
 
 
 @pytest.mark.parametrize("is_warm", [False, True])

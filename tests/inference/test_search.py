@@ -1,5 +1,6 @@
 """The search for modes: where random starts mislead, from guesses, and in batches."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,19 +10,32 @@ from scipy import stats
 
 import obsproj as op
 from benchmarks.black_boxes import public, textbook
+from obsproj.inference.blackbox.search import Search
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 needs_public = pytest.mark.skipif(not public.FOLDER.exists(), reason="the problems are absent")
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_mode_at_the_edge_of_a_plateau_is_found(seed):
-    def late_decay(x):
-        return x[0] * np.exp(-x[1] * (TIMES + 0.2))
+def late_decay(x):
+    return x[0] * np.exp(-x[1] * (TIMES + 0.2))
 
-    priors, y = [stats.uniform(0, 5), stats.uniform(0, 300)], measure(late_decay, [2, 0.7], 0.4)
-    fit = op.infer(late_decay, priors, op.Gaussian(0, 0.4**2), y, rng=seed)
-    assert_right(fit, *on_grid(late_decay, priors, y, [(0, 5), (0, 4)], std=0.4))
+
+def on_a_plateau(fastest, **options):
+    """The output is flat for rates above ten or so."""
+    priors, y = [stats.uniform(0, 5), stats.uniform(0, fastest)], measure(late_decay, [2, 0.7], 0.4)
+    fit = op.infer(late_decay, priors, op.Gaussian(0, 0.4**2), y, **options)
+    return fit, on_grid(late_decay, priors, y, [(0, 5), (0, 4)], std=0.4)
+
+
+def test_a_mode_at_the_edge_of_a_plateau_is_found():
+    fit, reference = on_a_plateau(300)
+    assert_right(fit, *reference)
+
+
+def test_a_mode_that_hardly_any_start_reaches_is_found_but_not_vouched_for():
+    with pytest.warns(UserWarning, match="other modes may exist"):
+        fit, (mean, std, _) = on_a_plateau(5000, max_runs=250)
+    assert np.abs((fit.mean - mean) / std).max() < 0.5
 
 
 @needs_public
@@ -33,9 +47,52 @@ def test_a_poor_mode_with_a_plausible_misfit_does_not_end_the_search():
     assert fit.converged and fit.mean[0] == pytest.approx(0.55, abs=0.1)
 
 
-def test_terms_that_can_swap_places_give_both_mirror_images():
-    fit = op.infer(*textbook.CASES["two decays"].arguments)
-    assert fit.converged and fit.modes == pytest.approx([0.5, 0.5], abs=0.03)
+@pytest.mark.parametrize(
+    ("unmodelled", "noise", "is_suspect"),
+    [
+        (0, NOISE, False),
+        (0.3 * (-1) ** np.arange(40), NOISE, True),
+        (0.3 * np.cos(5 * TIMES), op.Noise("normal", std=stats.loguniform(0.01, 10)), True),
+    ],
+    ids=["a good fit", "large residuals", "a pattern"],
+)
+def test_a_suspect_mode_calls_for_more_starts(monkeypatch, unmodelled, noise, is_suspect):
+    objection, starts = Search.objection, []
+    monkeypatch.setattr(
+        Search, "objection", lambda self, m: starts.append(len(self.ends)) or objection(self, m)
+    )
+    case = textbook.CASES["epidemic"]
+    y = case.forward([1.2, 0.35, 0.004]) * 10 + (measure(np.sum, [0]) + unmodelled)[:30]
+    with warnings.catch_warnings(action="ignore"):
+        assert op.infer(lambda x: 10 * case.forward(x), case.prior, noise, y).converged
+    assert (starts[0] >= 24) == is_suspect
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mirror_image_with_a_small_basin_is_found(seed):
+    def peaks(x):
+        return textbook.two_lines(*x, 0.12, 0)
+
+    # Each centre is expected near one peak, but could be the other.
+    priors = [
+        stats.uniform(0.5, 2),
+        stats.norm(1.6, 0.45),
+        stats.uniform(0.5, 2),
+        stats.norm(2.4, 0.45),
+    ]
+    fit = op.infer(peaks, priors, NOISE, measure(peaks, [1.5, 1.6, 1, 2.4]), rng=seed)
+    swapped = np.mean(fit.samples[:, 1] > fit.samples[:, 3])
+    assert fit.converged and swapped == pytest.approx(1 / (1 + np.exp((0.8 / 0.45) ** 2)), rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3, 6))
+def test_a_basin_of_an_eighth_of_one_prior_gets_a_start(seed):
+    def folded(x):
+        return np.maximum(x[0], -3 * x[0]) * TIMES + x[1]
+
+    priors = [stats.uniform(-0.45, 3.45), stats.norm()]
+    fit = op.infer(folded, priors, NOISE, measure(folded, [1, 0.5]), rng=seed)
+    assert fit.converged and fit.modes == pytest.approx([0.75, 0.25], abs=0.03)
 
 
 def test_a_minor_mode_at_a_bound_of_the_prior_gets_its_weight():

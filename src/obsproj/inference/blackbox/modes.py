@@ -13,6 +13,7 @@ _LEAST_NODES = 3  # fewer lie in a thin tail, so the lightest mode that is told 
 _VALLEY_NATS = 3.0  # a twentieth of the density at the lower end
 # Where a path is tried. These are uneven, so that evenly spaced modes do not bridge it.
 _ON_STRAIGHT_PATHS, _ON_BENT_PATHS = (0.5, 0.23, 0.81), 0.37
+_IN_THE_GAP = 0.2  # of its length: a point that is closer to a draw may be inside a long mode
 _BEND = 0.05  # of a path's length
 
 
@@ -58,6 +59,7 @@ def _join_bent_pieces(
         passes = surrogate.log_likelihood(ends) - 0.5 * np.square(ends).sum(axis=1)
         is_high = passes > np.minimum(heights, heights[partners]) - _VALLEY_NATS
         is_joined = is_high & (np.linalg.norm(ends - between, axis=1) < 2 * _BEND * lengths)
+        is_joined &= cdist(between, nodes).min(axis=1) > _IN_THE_GAP * lengths
         if not is_joined.any():
             break
         links = groups[:, None] == groups

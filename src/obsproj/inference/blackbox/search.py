@@ -20,7 +20,9 @@ from obsproj.inference.blackbox.probes import (
 from obsproj.inference.blackbox.runs import Runs
 
 _SHARE_OF_RUNS = 0.85  # the rest is kept for the posterior, and the search gets what that leaves
-_FIRST_DRAWS = 10  # as many as there will be starts, so that none is wasted
+# The median, and Sobol' points of which one lies in each sixteenth of every parameter's prior.
+_LEAST_STARTS = 17
+_LATE = 10  # starts, after which a suspect mode is not left to chance: further ones are screened
 _MOST_FAILED_DRAWS = 64  # a model that runs in a tenth of the prior fails them all once in 1,000
 _MINOR_NATS = 4.0  # a mode this far below the highest weighs under 2%, and its hits do not count
 # When the best mode is suspect. These starts miss a basin of a fifth of the prior once in 200.
@@ -68,9 +70,9 @@ class Search:
         """Find a first mode, if the model runs anywhere."""
         runs, draws = self._runs, self._draws
         if self._guesses is not None:
-            self.follow(self._guesses)
+            self.descend_from(runs.run(self._guesses).tolist())
             return
-        count = max(_FIRST_DRAWS, runs.supply.batch)
+        count = max(_LEAST_STARTS, runs.supply.batch)
         if runs.failed.all():  # the median too, which is often a good guess
             first = draws.take(min(count, max(runs.left // 5, 1)) - 1)
             draws.note(runs.run(np.vstack([np.zeros(runs.prior.size), first])))
@@ -104,7 +106,7 @@ class Search:
         if not self.is_global:
             return
         runs, atlas = self._runs, self.atlas
-        self.descend_from(plateau_exits(runs, atlas))
+        self.descend_from(plateau_exits(runs, atlas), is_led=False)
         if self.hits == len(self.ends) >= self._launched and not self._are_descents_dear():
             return
         self._images = [atlas.leading()[0]]
@@ -116,12 +118,12 @@ class Search:
                     self._images.append(end)
 
     def follow(self, white: Array) -> list[Mode | None]:
-        """Descend from suspected modes."""
-        return self.descend_from(self._runs.run(white).tolist())
+        """Descend from suspected modes, and not by the survey, which favours the known ones."""
+        return self.descend_from(self._runs.run(white).tolist(), is_led=False)
 
-    def descend_from(self, starts: Sequence[int]) -> list[Mode | None]:
+    def descend_from(self, starts: Sequence[int], is_led: bool = True) -> list[Mode | None]:
         """Returns their ends. These are not random starts, so they count as no hits."""
-        descents = [self._descent(run) for run in starts]
+        descents = [self._descent(run, is_led) for run in starts]
         walks = [self._walk(each) for each in descents if not self._runs.failed[each.run]]
         self._descend(walks, wanted=None, share=1)
         return [descent.end for descent in descents]
@@ -132,9 +134,10 @@ class Search:
             return None
         needed, starts = hits_needed(self._distinct(separate_modes)), len(self.ends)
         if self.hits >= needed:
+            doubt = "the best one fits poorly or lies on a plateau, so " * self._is_in_doubt()
             return (
-                "other modes may exist: the best one fits poorly or lies on a plateau, which "
-                f"calls for {_STARTS_IN_DOUBT} starts, and the runs allowed {starts}"
+                f"other modes may exist: {doubt}{self._least_starts()} starts are needed, and the "
+                f"runs allowed {starts}"
             )
         found = "the mode" if separate_modes == 1 else f"the {separate_modes} modes"
         return (
@@ -153,14 +156,17 @@ class Search:
         reached = dict(zip(places, self.descend_from(places), strict=True))
         self.took_over = True
         self.ends += [end.run if (end := reached.get(run)) else run for run in ends.tolist()]
-        points = self._draws.take(_FIRST_DRAWS + _FIRST_DRAWS // 2)
+        points = self._draws.take(2 * (_LEAST_STARTS - 1))
         self.follow(points[~earlier.covers(runs.model.points(points))])
 
     def _starts_wanted(self, separate_modes: int) -> int:
         """At the rate of hits so far."""
         lacking, starts = hits_needed(self._distinct(separate_modes)) - self.hits, len(self.ends)
         wanted = int(np.ceil(lacking * (starts + 1) / (self.hits + 1)))
-        return max(wanted, _STARTS_IN_DOUBT - starts if self._is_in_doubt() else 0, 0)
+        return max(wanted, self._least_starts() - starts, 0)
+
+    def _least_starts(self) -> int:
+        return _STARTS_IN_DOUBT if self._is_in_doubt() else _LEAST_STARTS
 
     def _distinct(self, separate_modes: int) -> int:
         """Mirror images are found together, so they count as one."""
@@ -185,7 +191,7 @@ class Search:
             self._has_pattern[highest.run] = has_pattern(highest)
         return self._has_pattern[highest.run] and self._spent < _RUNS_FOR_A_PATTERN
 
-    def _descent(self, start: int, is_led: bool = True) -> Descent:
+    def _descent(self, start: int, is_led: bool) -> Descent:
         runs = self._runs
         return Descent(
             runs, self.atlas, start, lambda: runs.supply.batch // self._under_way, is_led
@@ -194,7 +200,7 @@ class Search:
     def _random_walk(self) -> Steps:
         self._launched += 1
         has_mode = bool(self.atlas.modes)
-        is_late = len(self.ends) >= _FIRST_DRAWS
+        is_late = len(self.ends) >= _LATE
         is_screened = self._are_descents_dear() or (has_mode and is_late and self._is_in_doubt())
         # The survey favours what is known, so if that is poor, every other descent goes without.
         is_led = not (has_mode and self._launched % 2 == 0 and self._fits_poorly())
@@ -230,7 +236,7 @@ class Search:
             is_settled = wanted and not wanted() and runs.costs.min() > self.atlas.least_cost - 1
             grace = grace - 1 if is_settled else _GRACE
             ends = np.cumsum([0, *map(len, waiting.values())])
-            has_jacobian = runs.asked > _FIRST_DRAWS + 2 * runs.prior.size
+            has_jacobian = runs.asked > _LEAST_STARTS + 2 * runs.prior.size
             is_past_share = self._spent + ends[-1] > share * runs.limit and has_jacobian
             if not waiting or ends[-1] > runs.left or is_past_share or grace < 0:
                 break
