@@ -51,3 +51,22 @@ def test_a_multivariate_normal_keeps_its_covariance():
 def test_a_bad_entry_is_refused_by_name(entry, complaint):
     with pytest.raises(ValueError, match=f"'depth'.*{complaint}"):
         as_white_prior({"depth": entry})
+
+
+@pytest.mark.parametrize(
+    ("entry", "complaint"),
+    [
+        (stats.invgamma(0.001, scale=0.001), "so vague.*loguniform"),
+        (stats.rv_histogram(([1, 0, 1], [0, 1, 2, 3]), density=True), "gap.*around 1"),
+        (stats.rv_discrete(values=([0, 1], [0.3, 0.7]))(), "discrete"),
+    ],
+)
+def test_a_prior_that_no_smooth_map_can_follow_is_refused(entry, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        as_white_prior([entry])
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="SciPy is too old")
+def test_a_discrete_prior_in_scipys_new_style_is_refused():
+    with pytest.raises(ValueError, match="discrete"):
+        as_white_prior([stats.Binomial(n=10, p=0.5)])

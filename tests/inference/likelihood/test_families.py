@@ -242,3 +242,13 @@ def test_outputs_at_and_beyond_the_end_of_their_range(noise, y, output, expected
 def test_a_count_where_almost_none_is_expected_keeps_its_weight(noise):
     assert log_likelihood(noise, [1, 0], [1e-12, 0]) == pytest.approx(np.log(1e-12), abs=1e-3)
     assert log_likelihood(noise, [1, 0], [0, 0]) < -35
+
+
+@pytest.mark.parametrize(
+    ("noise", "output"), [(op.Noise("poisson"), 0), (op.Noise("binomial", trials=2), 1)]
+)
+def test_a_count_that_every_run_rules_out_ends_the_fit(noise, output):
+    impossible = [[0.5, output]] * 100
+    with pytest.raises(ValueError, match="all 100 runs of the model give no chance to a count"):
+        log_likelihood(noise, [1, 1], [0.5, 0.5], earlier=impossible)
+    assert log_likelihood(noise, [1, 1], [0.5, 0.5], earlier=[[0.5, 0.1], *impossible]) > -3

@@ -1,10 +1,12 @@
 """Whether the best run fits the measurement as well as the noise says that it should."""
 
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 from scipy.special import chdtr, chdtrc
 
+from obsproj.base.types import Array
 from obsproj.inference.blackbox.linearisation import Linearisation
 from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.likelihood.families import UsersFunction
@@ -15,6 +17,7 @@ _POOR_FIT, _PATTERN = 0.01, 3.0  # a p-value and a z-score that make the search 
 _REPLICATES, _MOST_REPLICATED_VALUES = 100, 10**7
 # Standard deviations of the replicates' misfit. Its upper tail is the heavier.
 _FAR_ABOVE, _FAR_BELOW = 8.0, 5.0
+_NO_CHANCE = 1e-9  # of a count. Not far below this, the links lose its digits
 
 
 def fitted_parameters(linear: Linearisation) -> int:
@@ -52,12 +55,20 @@ def has_pattern(linear: Linearisation) -> bool:
 
 
 def complaints(runs: Runs, fitted: int, rng: np.random.Generator) -> Iterator[str]:
-    """For each data set whose noise has no unknown. An unknown level fits any residual."""
+    """For each data set. An unknown level fits any residual, so their size is then not judged."""
     likelihood = runs.likelihood
     for term in likelihood.terms:
+        where = "the observations" if term.data.key is None else f"the data set {term.data.key!r}"
+        known, output = term.data.known_at(term.used), _best_output(runs, term)
+        if unexpected := term.family.is_unexpected(output, _NO_CHANCE, **known).sum():
+            yield (
+                f"the model does not fit {where}: it gives next to no chance to {unexpected} of "
+                "the counts, so the posterior is not to be trusted. Add a background to the model, "
+                "or mark those counts as missing (NaN)"
+            )
+            continue
         if term.data.unknown or isinstance(term.family, UsersFunction):
             continue
-        where = "the observations" if term.data.key is None else f"the data set {term.data.key!r}"
         if term.is_stated:
             residual = likelihood.basis.lift(runs.residuals[runs.best], term.entries)
             squares, size = float(residual @ term.weigh(residual)), len(residual)
@@ -92,15 +103,18 @@ def stated_noise_complaints(
         )
 
 
+def _best_output(runs: Runs, term: Term) -> Array:
+    return runs.best_output[term.data.columns[term.used]]
+
+
 def _replicate_complaints(
     term: Term, runs: Runs, fitted: int, where: str, rng: np.random.Generator
 ) -> Iterator[str]:
     """A predictive check (Gelman, Meng and Stern 1996) at the best run, of gross misfit alone."""
-    data, known = term.data, term.data.known_at(term.used)
-    link = term.family.link
-    outputs = link.invert(link.apply(runs.best_output[None, data.columns[term.used]]))
+    known, link = term.data.known_at(term.used), term.family.link
+    outputs = link.invert(link.apply(_best_output(runs, term)[None]))
     count = int(np.clip(_MOST_REPLICATED_VALUES // outputs.size, 10, _REPLICATES))
-    family = data.family(term.used)
+    family = copy(term.family)
 
     def misfit() -> float:
         """The deviance: how much better an output equal to y would fit."""

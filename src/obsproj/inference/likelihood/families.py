@@ -9,10 +9,13 @@ from scipy.special import betaln, gammaln
 
 from obsproj.base.types import Array, Indices, Mask
 from obsproj.distributions.gaussian import Gaussian
-from obsproj.inference.likelihood.links import COUNT, IDENTITY, LOG, LOGIT, Link
+from obsproj.inference.likelihood import links
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
-_LARGEST_MEAN = 1e18
+_LARGEST_MEAN, _MINUTE = 1e18, 1e-6
+# The decades that y must span for a logarithm to pay: under relative noise, and under a user's
+# likelihood, whose noise may not grow with y.
+_DECADES_IF_RELATIVE, _DECADES_IF_UNKNOWN = 2, 4
 _FARTHEST = 1e6  # times the difference of neighbours, from the median
 CANNOT_DRAW = (
     "noise cannot be drawn from your own likelihood, which only scores outputs and is not saved "
@@ -39,7 +42,7 @@ class Family(ABC):
 
     name: ClassVar[str]
     arguments: ClassVar[dict[str, Argument]] = {}
-    link: ClassVar[Link] = IDENTITY
+    link: links.Link = links.IDENTITY
 
     def __init__(self, y: Array, places: Indices) -> None:
         self.y, self.places = y, places
@@ -55,6 +58,14 @@ class Family(ABC):
     def faults(self, **known: Any) -> Faults:
         """What makes y impossible, whatever the outputs are."""
         return iter(())
+
+    def is_unexpected(self, output: Array, chance: float, **known: Any) -> Mask:
+        """Where `output` gives a count no more than about this `chance`."""
+        return np.zeros(len(self.y), dtype=bool)
+
+    def best_link(self, output: Array, **known: Any) -> links.Link:
+        """The one to interpolate by, for this y and a model that gave this `output`."""
+        return self.link
 
     def guess(self, **known: Any) -> tuple[Array, Array | float]:
         """Linked outputs that would fit y, and about how precisely. Only effort depends on it."""
@@ -104,6 +115,11 @@ class Normal(Family):
         yield has_no_std & (known.get("relative", 1) == 0), "has no noise, as its std is zero"
         yield has_no_std & (self.y == 0), "is zero, which relative noise gives only with a std too"
 
+    def best_link(self, output: Array, **known: Any) -> links.Link:
+        is_relative = not np.any(known.get("std", 1))
+        is_wide = is_relative and _decades(self.y) > _DECADES_IF_RELATIVE
+        return links.SIGNED_LOG if is_wide else links.IDENTITY
+
     def _carried(self, autocorrelation: Any) -> Array:
         """The correlation of each error with the one before it.
 
@@ -115,7 +131,7 @@ class Normal(Family):
 class LogNormal(Family):
     name = "lognormal"
     arguments: ClassVar = {"std": Argument()}
-    link = LOG
+    link = links.LOG
 
     def log_density(self, outputs: Array, std: Any) -> Array:
         errors = np.log(self.y / outputs) / std
@@ -143,7 +159,7 @@ class Student(Family):
 
 class Poisson(Family):
     name = "poisson"
-    link = COUNT
+    link = links.COUNT
 
     def log_density(self, outputs: Array) -> Array:
         return np.log(outputs) @ self.y - outputs.sum(axis=1) - gammaln(self.y + 1).sum()
@@ -155,6 +171,12 @@ class Poisson(Family):
         yield self.y < 0, "is negative, but it must be a count"
         yield self.y != np.round(self.y), "is not a whole number, but it must be a count"
 
+    def is_unexpected(self, output: Array, chance: float, **known: Any) -> Mask:
+        return (self.y > 0) & (output <= chance)
+
+    def best_link(self, output: Array, **known: Any) -> links.Link:
+        return links.GENTLE_COUNT if _has_threshold(output) else links.COUNT
+
     def guess(self, **known: Any) -> tuple[Array, Array | float]:
         return np.log(self.y + 0.5), (self.y + 0.5) ** -0.5
 
@@ -162,8 +184,8 @@ class Poisson(Family):
 class NegativeBinomial(Family):
     name = "negative-binomial"
     arguments: ClassVar = {"dispersion": Argument()}
-    link = COUNT
-    faults = Poisson.faults
+    link = links.COUNT
+    faults, is_unexpected, best_link = Poisson.faults, Poisson.is_unexpected, Poisson.best_link
 
     def log_density(self, outputs: Array, dispersion: Any) -> Array:
         # The beta function keeps its digits where the dispersion is huge, and gammaln would not.
@@ -183,7 +205,7 @@ class NegativeBinomial(Family):
 class Binomial(Family):
     name = "binomial"
     arguments: ClassVar = {"trials": Argument()}
-    link = LOGIT
+    link = links.LOGIT
 
     def log_density(self, outputs: Array, trials: Any) -> Array:
         failures = trials - self.y
@@ -197,9 +219,20 @@ class Binomial(Family):
         yield from Poisson(self.y, self.places).faults()
         yield self.y > known["trials"], "has more successes than trials"
 
+    def is_unexpected(self, output: Array, chance: float, **known: Any) -> Mask:
+        trials = known["trials"]
+        is_success = (self.y > 0) & (trials * output <= chance)
+        return is_success | (self.y < trials) & (trials * (1 - output) <= chance)
+
+    def best_link(self, output: Array, **known: Any) -> links.Link:
+        return links.GENTLE_LOGIT if _has_threshold(np.minimum(output, 1 - output)) else links.LOGIT
+
     def guess(self, **known: Any) -> tuple[Array, Array | float]:
-        successes, failures = self.y + 0.5, known["trials"] - self.y + 0.5
-        return np.log(successes / failures), np.sqrt(1 / successes + 1 / failures)
+        chances = (self.y + 0.5) / (known["trials"] + 1)
+        variances = chances * (1 - chances) / (known["trials"] + 1)
+        if self.link is links.GENTLE_LOGIT:  # which is nearly straight, with a slope of 2
+            return self.link.apply(self.y / known["trials"]), 2 * np.sqrt(variances)
+        return np.log(chances / (1 - chances)), np.sqrt(variances) / (chances * (1 - chances))
 
 
 FAMILIES: dict[str, type[Family]] = {
@@ -254,11 +287,26 @@ class UsersFunction(Family):
     def draw(self, outputs: Array, rng: np.random.Generator, **values: Any) -> Array:
         raise ValueError(CANNOT_DRAW)
 
+    def best_link(self, output: Array, **known: Any) -> links.Link:
+        return links.SIGNED_LOG if _decades(self.y) > _DECADES_IF_UNKNOWN else links.IDENTITY
+
     def _usage(self, outputs: Array) -> str:
         return (
             f"it gets y of shape {self.y.shape}, which has no missing values, and outputs of shape "
             f"{outputs.shape}, and must return one log-likelihood per row, as .sum(axis=1) does"
         )
+
+
+def _has_threshold(output: Array) -> bool:
+    """Whether it drops to zero at once. One that fades away passes through minute values first."""
+    return bool((output == 0).any() and not ((output > 0) & (output < _MINUTE)).any())
+
+
+def _decades(y: Array) -> float:
+    """How many the bulk of y spans, or none unless it has one sign."""
+    if not ((y > 0).all() or (y < 0).all()):
+        return 0
+    return float(np.ptp(np.quantile(np.log10(np.abs(y)), [0.1, 0.9])))
 
 
 def _counts(means: Array, rng: np.random.Generator) -> Array:

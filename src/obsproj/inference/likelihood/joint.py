@@ -47,6 +47,8 @@ class Likelihood:
         used = output[self.columns]
         if not np.abs(used).max() < _OVERFLOW:
             return None
+        for term in self.terms:
+            term.notice(used[term.entries])
         parts = [term.family.link.apply(used[term.entries]) - term.target for term in self.terms]
         residual = parts[0] if len(parts) == 1 else np.concatenate(parts)
         return residual if np.isfinite(residual).all() else None

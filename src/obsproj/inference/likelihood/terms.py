@@ -16,6 +16,8 @@ from obsproj.inference.likelihood.families import LOG_ROOT_TWO_PI, rough_level
 from obsproj.inference.likelihood.links import LOG
 
 _CHUNK_ENTRIES = 2**16  # outputs that are scored at once, few enough to stay in the cache
+# A search gets to where every count is possible in far fewer runs, if there is such a place.
+_RUNS_TO_RULE_OUT = 100
 
 # Takes m rows of weights for some vectors, and m rows of the noise's parameters.
 Score = Callable[[Array, Array], Array]
@@ -42,6 +44,9 @@ class Term(ABC):
     def scorer(self, basis: Basis, vectors: Array) -> Score:
         """The log-likelihood, less `constant`, of weighted sums of the rows of `vectors`."""
 
+    def notice(self, output: Array) -> None:  # noqa: B027
+        """Is told of each run before its residual is formed. The first one decides the link."""
+
     def constant(self) -> float:
         return 0.0
 
@@ -52,6 +57,25 @@ class FamilyTerm(Term):
     def __init__(self, data: DataSet, start: int) -> None:
         super().__init__(data, start)
         self._known = data.known_at(self.used)
+        self._guess()
+        self._runs_seen, self._is_ruled_out = 0, np.ones(len(self.used), dtype=bool)
+
+    def notice(self, output: Array) -> None:
+        if not self._runs_seen:
+            self.family.link = self.family.best_link(output, **self._known)
+            self._guess()
+        self._runs_seen += 1
+        self._is_ruled_out &= self.family.is_unexpected(output, 0, **self._known)
+        if self._runs_seen >= _RUNS_TO_RULE_OUT and self._is_ruled_out.any():
+            name = "y" if self.data.key is None else f"y[{self.data.key!r}]"
+            raise ValueError(
+                f"all {self._runs_seen} runs of the model give no chance to a count of "
+                f"{self.family.y[self._is_ruled_out][0]:g} in {name}, where the output is "
+                f"{output[self._is_ruled_out][0]:g}; add a background to the model, mark such "
+                "counts as missing (NaN), or pass starts at which they are possible"
+            )
+
+    def _guess(self) -> None:
         self.target, level = self.family.guess(**self._known)
         self._variances = np.square(level)
 
