@@ -7,6 +7,7 @@ trail of the probes of its `coverage` until they no longer get out of its reach.
 
 import numpy as np
 
+from obsproj.base.types import Array
 from obsproj.inference.blackbox.coverage import Coverage, probe_coverage, randomized_optima
 from obsproj.inference.blackbox.linearisation import Mode
 from obsproj.inference.blackbox.mixture import Mixture, effective_count, fit_mixture
@@ -52,7 +53,7 @@ class Sampler:
     def adapt(self, most_refits: int) -> WeightedDraws:
         """Refit the proposal until it covers the posterior, and draw from it."""
         surrogate, rng, draws, effort = self._surrogate, self._rng, self._draw(), 0
-        optima = randomized_optima(surrogate, draws, self.power, rng)
+        optima, trail = randomized_optima(surrogate, draws, self.power, rng), draws.white[:0]
         while effort < most_refits:
             effort += _EFFORT_AT_LIMIT if self._is_at_limit else 1
             if self._is_at_limit:  # on a very thin ridge the first optima may not have got far
@@ -62,7 +63,9 @@ class Sampler:
             self.is_settled = self._suffices(coverage, efficiency)
             if self.is_settled and (self._fitted is not None or efficiency > _EXCELLENT):
                 break
-            self._refit(coverage)
+            # Half the points are earlier ones, or closing one gap would open another.
+            trail = np.vstack([coverage.trail, rng.permutation(trail)[: len(coverage.trail)]])
+            self._refit(trail)
             draws = self._draw()
         return draws
 
@@ -89,13 +92,13 @@ class Sampler:
         expected = _SKEWED**self._size
         return expected < min(efficiency, _FAIR) and coverage.shift < _HARMLESS_SHIFT
 
-    def _refit(self, coverage: Coverage) -> None:
+    def _refit(self, trail: Array) -> None:
         if self._fitted is not None:
             self._components = min(round(_COMPONENT_GROWTH * self._components), _MOST_COMPONENTS)
         components = min(self._components, self._chains // self._chains_per_component)
         if components < 2:
             components = len(self._at_modes.weights)
-        fitted = fit_mixture(coverage.trail, components, self._rng)
+        fitted = fit_mixture(trail, components, self._rng)
         if fitted is not None and self._chains < 2 * self._chains_per_component:
             # Too few points for so many parameters: the last covariance counts as one per entry.
             share = self._chains / (self._chains + self._size**2 / 2)
