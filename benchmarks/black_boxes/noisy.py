@@ -260,12 +260,12 @@ def threshold(rng, trials=None):
     return Problem(forward, DECAY, op.Noise("poisson"), y, lambda a: stats.poisson.logpmf(y, a))
 
 
-def unknown_gain(rng):
+def unknown_gain(rng, std=0.04):
     """The data tell only the product of the gain and the height."""
-    y, prior = rng.normal(decay(40)(2, 0.7), 0.01), stats.lognorm(0.2)
+    y, prior = rng.normal(decay(40)(2, 0.7), std), stats.lognorm(0.2)
 
     def logs(a, gain):
-        return stats.norm.logpdf(y, gain * a, 0.01)
+        return stats.norm.logpdf(y, gain * a, std)
 
     noise = op.Noise(lambda y, a, gain: logs(a, gain).sum(axis=1), gain=prior)
     return Problem(decay(40), DECAY, noise, y, logs, (prior,), is_thin=True)
@@ -408,5 +408,6 @@ HARD = {
     "Laplace": laplace,
     "gamma, over 9 decades": lambda rng: gamma(rng, 30),
     "an unknown gain": unknown_gain,
+    "the same, with precise data": lambda rng: unknown_gain(rng, 0.001),
     "four families at once": mixed,
 }

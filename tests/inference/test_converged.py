@@ -10,6 +10,7 @@ from curves import NOISE, POSITIVE, STD, TIMES, decay, measure
 from scipy import stats
 
 import obsproj as op
+from benchmarks.black_boxes import noisy
 from obsproj.inference.blackbox import rounds
 from obsproj.inference.blackbox.check import Check
 from obsproj.inference.blackbox.rounds import Rounds
@@ -116,6 +117,10 @@ def test_a_sampler_that_still_finds_new_parts_of_the_posterior(monkeypatch):
 
     monkeypatch.setattr(Sampler, "adapt", never_settle)
     not_converged("may not have covered")
+
+
+def test_an_unknown_that_trades_off_too_closely_against_a_parameter():
+    not_converged("trades off", *noisy.unknown_gain(np.random.default_rng(0), 0.003).arguments)
 
 
 def test_too_few_starts_that_end_in_the_mode():

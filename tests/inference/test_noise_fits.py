@@ -51,6 +51,14 @@ def test_a_fit_agrees_with_a_grid_and_raises_no_alarm(make, most_runs):
     assert fit.predict(50) == pytest.approx(outputs, rel=0.02, abs=0.01 * outputs.mean())
 
 
+def test_a_gain_that_the_data_cannot_tell_from_the_height_keeps_its_spread():
+    # The height's prior is flat, so integrating it out divides the gain's prior by the gain.
+    fit, said = fit_and_warnings(*noisy.unknown_gain(np.random.default_rng(0)).arguments)
+    logs = np.log(fit.samples[:, 2])
+    assert fit.converged and not said
+    assert (logs.mean(), logs.std()) == pytest.approx((-(0.2**2), 0.2), abs=0.015)
+
+
 def test_a_table_beside_counts_has_the_posterior_of_a_grid():
     table, rng = (SIGNAL + ERRORS).reshape(100, 2), np.random.default_rng(1)
     counts = rng.poisson(SIGNAL)

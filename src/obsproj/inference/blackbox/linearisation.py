@@ -14,6 +14,7 @@ from obsproj.inference.likelihood.curvature import Quadratic, quadratic
 from obsproj.linalg.triangular import stack_on_identity
 
 _MOST_NEWTON_STEPS = 6  # on a likelihood that is not quadratic; they cost no runs
+_FITTED = 1.0  # nats; with less to gain at fixed noise, a step lets its unknowns move along
 _LITTLE_GAIN = 0.01  # of the whole, at which those steps end
 _BACKTRACKING = 0.5 ** np.arange(8)[:, None]
 # A point leads to a mode if one step with the mode's Jacobian would at least halve its distance
@@ -52,6 +53,12 @@ class Linearisation:
     def _local(self) -> Quadratic:
         likelihood = self.runs.likelihood.along(self.runs.residuals[self.run], self._axes)
         return likelihood.quadratic(np.zeros(len(self._axes)), self.runs.noise[self.run])
+
+    @cached_property
+    def _joint(self) -> Quadratic:
+        likelihood = self.runs.likelihood.along(self.runs.residuals[self.run], self._axes)
+        noise = self.runs.noise[self.run]
+        return likelihood.joint_quadratic(np.zeros(len(self._axes)), noise, self.unit)
 
     @property
     def unit(self) -> float:
@@ -106,6 +113,9 @@ class Linearisation:
             was_quadratic = number == 0 and abs(gained - step.gain) < _LITTLE_GAIN * step.gain
             if was_quadratic or gained < _LITTLE_GAIN * (1 + first - cost):
                 break
+        if runs.likelihood.may_shift and first - cost < _FITTED:
+            root, residual = self._joint.marginal(len(self._axes))
+            return damped_step(self._loadings @ root, residual, white, radius, tether)
         return Step(shift, step.damping, float(first - cost))
 
     def is_reached_from(self, run: int, is_mode: bool = True) -> bool:
@@ -137,11 +147,21 @@ class Linearisation:
         runs = self.runs
         if not runs.likelihood.noise_size:
             return self._own_factor
+        if runs.likelihood.may_shift:
+            own, noise = np.split(self._joint.root, [len(self._axes)])
+            floors = np.repeat([1, _WIDEST_NOISE], [len(self.slopes), len(noise)])
+            slopes = np.vstack([self._loadings @ own, noise]) / floors[:, None]
+            return solve_triangular(stack_on_identity(slopes.T) * floors, np.eye(len(floors)))
+        axes, sizes, _ = np.linalg.svd(self.noise_root)
+        return block_diag(self._own_factor, axes / np.maximum(sizes, _WIDEST_NOISE))
+
+    @cached_property
+    def noise_root(self) -> Array:
+        """R, where R Rᵀ is the precision of the noise's parameters, with the model's held."""
+        runs = self.runs
         point = runs.likelihood.along(runs.residuals[self.run], runs.residuals[:0])
         with np.errstate(all="ignore"):
-            root = quadratic(point.noise_cost, runs.noise[self.run], unit=0.1).root
-        axes, sizes, _ = np.linalg.svd(root)
-        return block_diag(self._own_factor, axes / np.maximum(sizes, _WIDEST_NOISE))
+            return quadratic(point.noise_cost, runs.noise[self.run], unit=0.1).root
 
     @cached_property
     def log_volume(self) -> float:

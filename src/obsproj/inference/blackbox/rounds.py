@@ -30,6 +30,9 @@ _SURE_TO_PASS, _MAY_PASS = 0.3, 3.0
 # Refits of the sampler's proposal: in a round, in one with many runs, and for the final draws.
 _REFITS, _DEAR_REFITS, _FINAL_REFITS = 6, 2, 15
 _MANY_RUNS = 400
+# The sampler's probes move the model's parameters alone, and cannot follow a ridge on which an
+# unknown moves with them. Widths were a tenth too small from twice this ratio of length to width.
+_CLOSEST_TRADE_OFF = 50
 _MOST_SAMPLER_ATTEMPTS = 2  # more runs do not help a sampler that cannot settle
 
 
@@ -65,7 +68,7 @@ class Rounds:
         checked = verdict.check.at_draws[::-1]
         if not runs.is_new[checked].any():
             runs.supply.confirm(runs.points[checked[~runs.failed[checked]]])
-        objection = self._out_of_reach(verdict.white)
+        objection = self._out_of_reach(verdict.white) or self._trade_off(verdict.white)
         if not search.atlas.leading()[0].is_finished:
             objection = "the runs were spent before the search reached a mode"
         objection = objection or verdict.objection or search.objection(len(verdict.mode_weights))
@@ -79,6 +82,16 @@ class Rounds:
         if is_out.mean() < _MOST_OUT_OF_REACH:
             return None
         return "the posterior lies so far in a tail of the prior that its quantiles run out"
+
+    def _trade_off(self, white: Array) -> str | None:
+        """Sets the unknowns' spread against what it would be at fixed parameters."""
+        runs = self._runs
+        if not runs.likelihood.may_shift:
+            return None
+        scores = white[:, runs.prior.size :] @ self._search.atlas.leading()[0].linear.noise_root
+        if np.linalg.norm(scores.std(axis=0)) < _CLOSEST_TRADE_OFF:
+            return None
+        return "an unknown of the likelihood trades off too closely against the parameters"
 
     def _finds_another_mode(self, verdict: Verdict) -> bool:
         search, known = self._search, list(self._search.atlas.modes)

@@ -46,6 +46,11 @@ class Surrogate:
         self.reduction = reduce_runs(runs, self.used, relevance)
         outputs = self.reduction.of_runs
         self.rank = outputs.shape[1]
+        self._loosening = 1.0
+        if runs.likelihood.may_shift:  # the outputs then vary more than at fixed noise
+            best = outputs[runs.costs[self.used].argmin()]
+            joint = self.reduction.score.joint_quadratic(best, runs.noise[runs.best])
+            self._loosening = min(float(np.linalg.norm(joint.marginal(self.rank).root, -2)), 1.0)
 
         def nats(errors: Array) -> Array:
             return np.sum(errors * (outputs - errors / 2), axis=1)
@@ -84,7 +89,8 @@ class Surrogate:
 
     def sharpness(self, white: Array) -> Array:
         """How much narrower than at the best run the likelihood is, along its widest output."""
-        return self._sharpness(self.outputs(white), white[:, self.size :], np.eye(self.rank))
+        along_axes = self._sharpness(self.outputs(white), white[:, self.size :], np.eye(self.rank))
+        return self._loosening * along_axes
 
     def error_covariance(self, white: Array) -> tuple[Array, Array]:
         """Of the outputs' errors at the rows of `white`, and the nats that a unit error costs."""

@@ -30,6 +30,11 @@ class Quadratic(NamedTuple):
         """The typical length of a step of one standard deviation."""
         return float(np.exp(-np.linalg.slogdet(self.root)[1] / len(self.root)))
 
+    def marginal(self, size: int) -> "Quadratic":
+        """In the first `size` variables, with the others at their best: the Schur complement."""
+        free = np.linalg.qr(self.root[size:].T, mode="complete")[0][:, -size:]
+        return Quadratic(self.root[:size] @ free, self.residual @ free)
+
 
 def quadratic(cost: Callable[[Array], Array], centre: Array, unit: float = 1.0) -> Quadratic:
     """`unit` is a first guess of a standard deviation.

@@ -10,6 +10,7 @@ from obsproj.distributions.priors import IndependentPrior
 from obsproj.inference.likelihood.basis import Basis
 from obsproj.inference.likelihood.curvature import Quadratic, quadratic
 from obsproj.inference.likelihood.data_set import DataSet
+from obsproj.inference.likelihood.families import UsersFunction
 from obsproj.inference.likelihood.terms import GaussianTerm, Score, Term, term_for
 
 # What is left of a residual outside the basis is dropped below this many noise deviations.
@@ -28,7 +29,8 @@ class Likelihood:
     """Scores residuals, given as coordinates in `basis`, together with the noise's parameters.
 
     Those are white, like the model's, and `unknowns` is their prior. Scores leave out `constant`.
-    If `is_stated`, the noise is a known Gaussian, and a score is -½‖coordinates‖².
+    If `is_stated`, the noise is a known Gaussian, and a score is -½‖coordinates‖². If it
+    `may_shift`, an unknown may move the outputs that fit best, as a gain or a zero point does.
     """
 
     def __init__(self, data: list[DataSet], unknowns: IndependentPrior | None) -> None:
@@ -40,6 +42,9 @@ class Likelihood:
                 self.terms.append(term_for(each, self.terms[-1].entries.stop if self.terms else 0))
         self.columns = np.concatenate([term.data.columns[term.used] for term in self.terms])
         self.is_stated = not self.noise_size and all(term.is_stated for term in self.terms)
+        self.may_shift = any(
+            term.data.unknown and isinstance(term.family, UsersFunction) for term in self.terms
+        )
         self.basis = Basis(len(self.columns), self._weigh)
 
     def residual(self, output: Array) -> Array | None:
@@ -173,3 +178,13 @@ class Slice:
             return Quadratic(np.eye(len(x)), self.vectors[1:] @ self.vectors[0] + x)
         with np.errstate(all="ignore"):
             return quadratic(lambda points: -self(points, noise[None]), x, unit)
+
+    def joint_quadratic(self, x: Array, noise: Array, unit: float = 1.0) -> Quadratic:
+        """Of x and then the noise's parameters, with their prior."""
+
+        def cost(rows: Array) -> Array:
+            own, noises = np.split(rows, [len(x)], axis=1)
+            return 0.5 * np.square(noises).sum(axis=1) - self(own, noises)
+
+        with np.errstate(all="ignore"):
+            return quadratic(cost, np.append(x, noise), unit)
