@@ -15,6 +15,7 @@ from simulators import crashing, patchy
 
 from obsproj.base.labels import Labelled
 from obsproj.models import runner as runner_module
+from obsproj.models.attempt import OfSize
 from obsproj.models.runner import Runner, run_forward
 
 POINTS = np.random.default_rng(0).normal(size=(24, 2))
@@ -75,7 +76,7 @@ def test_model_that_cannot_be_sent_and_broken_pool_are_no_failed_runs(tmp_path):
 
 
 def test_if_every_run_fails_the_models_error_is_shown():
-    runner = Runner(lambda x: sys.exit("no licence"), size=3)
+    runner = Runner(OfSize(lambda x: sys.exit("no licence"), 3))
     assert np.isnan(runner.run(POINTS)).all()
     with pytest.raises(ValueError, match=r"all 24 runs.*SystemExit at x.*no licence") as caught:
         runner.raise_if_all_failed()
@@ -89,7 +90,7 @@ def test_if_every_run_fails_the_models_error_is_shown():
 def test_wrong_output_raises_at_once_and_is_not_stored(output, complaint, tmp_path):
     calls = []
     with pytest.raises(ValueError, match=complaint):
-        Runner(lambda x: calls.append(x) or output, size=2, store=tmp_path).run(POINTS)
+        Runner(OfSize(lambda x: calls.append(x) or output, 2), store=tmp_path).run(POINTS)
     assert len(calls) == 1
     assert not list(tmp_path.rglob("*.npz"))
 
@@ -115,8 +116,9 @@ def test_the_first_run_orders_the_labels_however_late_it_ends(tmp_path):
     with ThreadPoolExecutor(3) as pool, Runner(shuffling, executor=pool, store=tmp_path) as runner:
         assert_array_equal(runner.run(POINTS), POINTS)
     assert runner.labels == ("a", "b")
-    stored = Runner(shuffling, store=tmp_path, labels=("b", "a"))
-    assert_array_equal(stored.run(POINTS), POINTS[:, ::-1])
+    stored = Runner(shuffling, store=tmp_path)
+    outputs = stored.run(POINTS)
+    assert_array_equal(outputs[:, np.argsort(stored.labels)], POINTS)
     assert stored.calls == 3
 
 

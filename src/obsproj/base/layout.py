@@ -60,6 +60,11 @@ def is_vector(layout: Layout) -> bool:
     return layout[0].key is None and len(layout[0].shape) == 1
 
 
+def labels_if_vector(layout: Layout | None) -> Labels | None:
+    """None for a dict or a table, as for a vector that has no labels."""
+    return layout[0].labels[0] if layout and is_vector(layout) else None
+
+
 def split(flat: Array, layout: Layout) -> list[Array]:
     """A flat view of each part, along the last axis."""
     return np.split(flat, np.cumsum([part.size for part in layout[:-1]], dtype=int), axis=-1)

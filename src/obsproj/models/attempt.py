@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.checks import EmptyArray, describe_indices
-from obsproj.base.labels import Labels
 from obsproj.base.layout import Layout, flatten, is_vector
 from obsproj.base.types import Array, Mask
 from obsproj.models.mistakes import MAYBE_MISTAKES, is_mistake
@@ -52,10 +51,6 @@ class Outcome:
     passing: bool = False
     details: str = ""
     suspect: bool = False
-
-    @property
-    def labels(self) -> Labels | None:
-        return self.layout[0].labels[0] if self.layout and is_vector(self.layout) else None
 
 
 @dataclass(frozen=True)

@@ -47,11 +47,20 @@ class EarlierRuns:
     def known_points(self) -> list[Array]:
         return [np.frombuffer(key) for key, run in self._known.items() if run.output is not None]
 
-    def points(self) -> list[Array]:
-        """Where the model has succeeded: the known runs as given, and then the store's."""
-        points = self.known_points()
+    def points(self) -> Array:
+        """Where the model has succeeded, one per row: the known runs, and then the store's."""
+        points = self.known_points() + self._stored_points()
+        if len(sizes := {len(point) for point in points}) > 1:
+            raise ValueError(
+                f"the stored and known runs have {sorted(sizes)} parameters, so they are not all "
+                "one model's; use another folder for the store, or correct known"
+            )
+        return np.array(points) if points else np.empty((0, 0))
+
+    def _stored_points(self) -> list[Array]:
         if self._store is None:
-            return points
+            return []
+        points = []
         entries = list(self._store.entries())
         self.learn_layout(entries)
         suits: dict[str, bool] = {}  # one finite output speaks for all of its layout

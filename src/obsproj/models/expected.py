@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from obsproj.base.labels import Labels, match
-from obsproj.base.layout import Layout, Part, is_vector, split, vector_layout
+from obsproj.base.labels import match
+from obsproj.base.layout import Layout, Part, is_vector, labels_if_vector, split
 from obsproj.base.types import Array, Mask
 from obsproj.models.attempt import Outcome, not_finite
 
@@ -13,22 +13,23 @@ from obsproj.models.attempt import Outcome, not_finite
 class Expected:
     """The first output of plausible size sets the `layout`, and later ones are aligned with it.
 
-    The arguments are those of `Runner`.
+    Outputs may be tables and dicts only if `structured`. One with more than `size` values is an
+    error, and one with fewer than that or than `least_size` is a failed run. Given the layout,
+    `needed` returns the mask of the outputs that must be finite, or refuses with a ValueError. It
+    is not called again once it has accepted. By default all are needed.
     """
 
     def __init__(
         self,
         structured: bool = False,
         size: int | None = None,
-        labels: Labels | None = None,
         least_size: int = 0,
         needed: Callable[[Layout], Mask] | None = None,
     ) -> None:
-        self.structured = structured
-        self.size = len(labels) if size is None and labels is not None else size
-        self.least_size = max(least_size, self.size or 0)
+        self.structured, self.size = structured, size
+        self.least_size = max(least_size, size or 0)
         self.layout: Layout | None = None
-        self._labels, self._needed = labels, needed
+        self._needed = needed
         self._mask: Mask | None = None
 
     def judge(self, outcome: Outcome, point: Array) -> Outcome:
@@ -36,7 +37,10 @@ class Expected:
         if (output := outcome.output) is None:
             return outcome
         if self.size is not None and len(output) > self.size:
-            raise ValueError(wrong_size(len(output), self.size, point))
+            raise ValueError(
+                f"the model gave {len(output)} values at x = {point}, where {self.size} are "
+                "expected; it must give one value per observation"
+            )
         if len(output) < self.least_size:
             return _short("forward's output", len(output), self.least_size)
         if self.layout is None:
@@ -48,7 +52,8 @@ class Expected:
             output = aligned(
                 output, outcome.layout, self.layout, f"forward's output at x = {point}"
             )
-            if self._needed is None and outcome.labels and not any(self.layout[0].labels):
+            gains_labels = labels_if_vector(outcome.layout) and not any(self.layout[0].labels)
+            if self._needed is None and gains_labels:
                 self.layout = outcome.layout
         lacking = ~np.isfinite(output)
         if self._mask is not None:
@@ -58,8 +63,6 @@ class Expected:
     def _adopt(self, layout: Layout, size: int) -> None:
         if not (self.structured or is_vector(layout)):
             raise ValueError("forward's output is a dict or a table; pass a number or a vector")
-        if self._labels is not None:
-            layout = vector_layout(size, self._labels)
         if self._needed is not None:
             self._mask = np.asarray(self._needed(layout), dtype=bool)
         self.layout, self.size = layout, size
@@ -74,13 +77,6 @@ def aligned(output: Array, given: Layout, expected: Layout, name: str) -> Array:
         )
     parts = zip(split(output, given), given, expected, strict=True)
     return np.concatenate([_aligned_part(*each, name) for each in parts], axis=None)
-
-
-def wrong_size(given: int, expected: int, point: Array) -> str:
-    return (
-        f"the model gave {given} values at x = {point}, where {expected} are expected; it must "
-        "give one value per observation"
-    )
 
 
 def _aligned_part(values: Array, given: Part, expected: Part, name: str) -> Array:

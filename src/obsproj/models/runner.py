@@ -9,7 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from obsproj.base.labels import Labels
-from obsproj.base.layout import Layout, is_vector
+from obsproj.base.layout import Layout, labels_if_vector
 from obsproj.base.types import Array, FilePath, Mask
 from obsproj.models.attempt import Forward, OfSize, Outcome, as_outcome, failure_at
 from obsproj.models.batch import Batch, Failure
@@ -32,48 +32,16 @@ _PROBE = -1
 class Runner:
     """Runs a model in batches, through an executor, and keeps the runs in a store.
 
-    Parameters
-    ----------
-    forward : callable
-        The model. It takes the q parameters and returns the n outputs.
-    executor : concurrent.futures.Executor, optional
-        Where the runs take place. The results do not depend on it, and it is left open.
-    store : path, optional
-        A folder in which each run is saved as it ends, and from which it is read next time.
-    size : int, optional
-        The number n of outputs. By default the first output sets it.
-    labels : tuple of str, optional
-        The outputs' names, to which labelled outputs are aligned. By default the first sets them.
-    description : str
-        The title of the progress bar, which is shown on a terminal only.
-    check_size : callable, optional
-        It is given n at the first output, and may refuse it before any memory is spent.
-    structured : bool
-        Whether outputs may be tables and dicts. The caller must then `verify` stored runs itself.
-        Otherwise a few are repeated before the first batch.
-    least_size : int
-        An output with fewer values is a failed run.
-    needed : callable, optional
-        Given the layout, it returns the mask of the outputs that must be finite, or refuses with a
-        ValueError. It is not called again once it has accepted. By default all are needed.
+    The results do not depend on the `executor`, which is left open. Each run is saved in the folder
+    `store` as it ends, and is read from there next time. `description` is the title of the progress
+    bar, which is shown on a terminal only. `check_size` is given the number of outputs at the first
+    of them, and may refuse it before any memory is spent.
 
-    Attributes
-    ----------
-    calls : int
-        The calls of `forward` that were really made, failed ones too.
-    failures : list of Failure
-        The failed runs, stored ones too, in the order in which they were asked for.
+    `structured`, `least_size` and `needed` are as in `Expected`. If outputs are `structured`, the
+    caller must `verify` stored runs itself. Otherwise a few are repeated before the first batch.
 
-    Examples
-    --------
-    >>> import math
-    >>> from obsproj.models.runner import Runner
-    >>> with Runner(lambda x: [x[0], math.sqrt(x[0])]) as runner:
-    ...     runner.run([[4.0], [-1.0]])
-    array([[ 4.,  2.],
-           [nan, nan]])
-    >>> runner.calls, len(runner.failures)
-    (2, 1)
+    `calls` counts the calls of `forward` that were really made, failed ones too. `failures` has the
+    failed runs, stored ones too, in the order in which they were asked for.
     """
 
     def __init__(
@@ -82,8 +50,6 @@ class Runner:
         *,
         executor: Any = None,
         store: FilePath | None = None,
-        size: int | None = None,
-        labels: Labels | None = None,
         description: str = "runs",
         check_size: Callable[[int], None] | None = None,
         structured: bool = False,
@@ -98,8 +64,8 @@ class Runner:
         self._store = None
         if store is not None:
             self._store = RunStore(store, model_hashes(forward), time_limits(forward))
-        size = forward.size if size is None and isinstance(forward, OfSize) else size
-        self._expected = Expected(structured, size, labels, least_size, needed)
+        size = forward.size if isinstance(forward, OfSize) else None
+        self._expected = Expected(structured, size, least_size, needed)
         self._earlier = EarlierRuns(self._store, self._expected)
         self._verifier = Verifier(self._repeat, self._earlier, self._expected, self._store)
         self._opening = Opening(self._expected)
@@ -131,7 +97,7 @@ class Runner:
     @property
     def labels(self) -> Labels | None:
         """Those of an output that is a plain vector."""
-        return self.layout[0].labels[0] if self.layout and is_vector(self.layout) else None
+        return labels_if_vector(self.layout)
 
     @property
     def model_changed(self) -> bool:
@@ -139,23 +105,11 @@ class Runner:
         return self._store is not None and self._store.model_changed
 
     def run(self, points: Any) -> Array:
-        """The model's output at each point.
+        """The model's output for each row of `points`. A run that failed has a row of NaN.
 
-        Parameters
-        ----------
-        points : array, shape (N, q)
-            One point per row.
-
-        Returns
-        -------
-        array, shape (N, n)
-            A run that failed has a row of NaN. Until n is known, there is one column.
-
-        Raises
-        ------
-        ValueError
-            If an output has the wrong size or type, if the model has a mistake or an outage, if the
-            executor fails, or if the store was filled by a model that gives other outputs.
+        Until the number of outputs is known, there is one column. A ValueError means an output of
+        the wrong size or type, a mistake in the model, an outage, an executor that failed, or a
+        store that was filled by a model that gives other outputs.
         """
         batch = Batch(_as_points(points))
         self._expect(len(batch.points))
@@ -180,13 +134,7 @@ class Runner:
 
     def stored_points(self) -> Array:
         """The points of the successful stored and known runs, one per row, in a fixed order."""
-        points = self._earlier.points()
-        if len(sizes := {len(point) for point in points}) > 1:
-            raise ValueError(
-                f"the stored and known runs have {sorted(sizes)} parameters, so they are not all "
-                "one model's; use another folder for the store, or correct known"
-            )
-        self._listed = np.array(points) if points else np.empty((0, 0))
+        self._listed = self._earlier.points()
         return self._listed.copy()
 
     def is_stored(self, point: Any) -> bool:
@@ -194,44 +142,15 @@ class Runner:
         return self._earlier.find(np.asarray(point, dtype=float)) is not None
 
     def add_known(self, points: Any, outputs: Any) -> None:
-        """Take runs made elsewhere, one output per point, as if they were stored.
-
-        Only the model can say how its outputs are ordered and labelled. So it is run once, at the
-        first of these points, unless an output of its own has been seen or is stored.
-        """
-        runs = as_known(points, outputs, self._expected.structured)
-        self._earlier.learn_layout()
-        sizes = [0 if run.output is None else np.isfinite(run.output).sum() for _, run in runs]
-        if self.layout is None and any(sizes):
-            point = runs[np.argmax(sizes)][0]
-            (fresh,) = self._repeat(point[None])
-            judged = self._expected.judge(fresh, point)
-            if self.layout is None:
-                self._verifier.report_failure(point, judged)
+        """Take runs made elsewhere, one output per point, as if they were stored."""
         self._listed = None
-        for point, run in runs:
-            self._earlier.add_known(point, run)
-        if any(sizes) and not self._earlier.known_points():
-            example = self._earlier.find(runs[np.argmax(sizes)][0])
-            raise ValueError(
-                f"no run in known can be used ({example and example.message}); give all of the "
-                "model's outputs for each"
-            )
+        self._verifier.admit_known(as_known(points, outputs, self._expected.structured))
 
     def verify(self, points: Any) -> None:
         """Repeat the stored or known runs at `points`, and save nothing.
 
-        Raises
-        ------
-        StaleStore
-            If the model now gives other outputs than the store has.
-        ValueError
-            If it gives other outputs than the known ones, or if it fails, as in an outage.
-
-        Warns
-        -----
-        UserWarning
-            If the model is random, so that the runs cannot be verified.
+        Other outputs than the store has raise `StaleStore`. Other outputs than the known ones, or a
+        failure as in an outage, raise a ValueError. A model too random to verify gets a warning.
         """
         if len(points) == 0:
             return
@@ -259,13 +178,7 @@ class Runner:
         return [] if self._store is None else self._store.note_names()
 
     def raise_if_all_failed(self) -> None:
-        """Show the model's own error if no run has succeeded.
-
-        Raises
-        ------
-        ValueError
-            If runs were made and every one failed. Its cause is the model's first error.
-        """
+        """If runs were made and every one failed, raise with the model's first error as cause."""
         if self.failures and not self._successes:
             self._opening.raise_if_all_short()
             first, count = self.failures[0], len(self.failures)

@@ -44,6 +44,28 @@ class Verifier:
             f"output {column} is now {now[row, column]:.13g}, and was {before[row, column]:.13g}",
         )
 
+    def admit_known(self, runs: list[tuple[Array, Outcome]]) -> None:
+        """Add the user's runs to the earlier ones.
+
+        Only the model can say how its outputs are ordered and labelled. So it is run once, at the
+        first of the most complete runs, unless an output of its own has been seen or is stored.
+        """
+        self.earlier.learn_layout()
+        sizes = [0 if run.output is None else np.isfinite(run.output).sum() for _, run in runs]
+        fullest = runs[np.argmax(sizes)][0] if any(sizes) else None
+        if fullest is not None and self.expected.layout is None:
+            judged = self.expected.judge(self.repeat(fullest[None])[0], fullest)
+            if self.expected.layout is None:
+                self._report_failure(fullest, judged)
+        for point, run in runs:
+            self.earlier.add_known(point, run)
+        if fullest is not None and not self.earlier.known_points():
+            example = self.earlier.find(fullest)
+            raise ValueError(
+                f"no run in known can be used ({example and example.message}); give all of the "
+                "model's outputs for each"
+            )
+
     def _earlier_outputs(self, points: Array) -> Array:
         runs = map(self.earlier.find, points)
         outputs = [run.output for run in runs if run and run.output is not None]
@@ -70,7 +92,7 @@ class Verifier:
                 runs[row] = run
         for point, run in zip(points, runs, strict=True):
             if run.output is None:
-                self.report_failure(point, run)
+                self._report_failure(point, run)
         return np.array([run.output for run in runs])
 
     def _judged_repeats(self, points: Array) -> list[Outcome]:
@@ -82,7 +104,7 @@ class Verifier:
                 self.refuse(point, f"its output has another form ({error})")
         return runs
 
-    def report_failure(self, point: Array, run: Outcome) -> NoReturn:
+    def _report_failure(self, point: Array, run: Outcome) -> NoReturn:
         is_stored = self.store is not None and self.store.has_output(point)
         if is_stored and self.store and self.store.model_changed and not run.passing:
             self.refuse(point, f"the model now fails ({run.message})")
