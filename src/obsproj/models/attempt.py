@@ -14,8 +14,7 @@ import numpy as np
 from obsproj.base.checks import EmptyArray, describe_indices
 from obsproj.base.layout import Layout, flatten, is_vector
 from obsproj.base.types import Array, Mask
-from obsproj.models.mistakes import MAYBE_MISTAKES, is_mistake
-from obsproj.models.origins import is_users_file
+from obsproj.models.mistakes import MAYBE_MISTAKES, is_mistake, is_users_file
 
 Forward = Callable[[Array], Any]
 

@@ -1,11 +1,12 @@
 """Telling a mistake in a model's code from a solver that gives up at some parameters."""
 
+import os
 import re
 import subprocess
+import sysconfig
 import traceback
+from functools import cache
 from pathlib import Path
-
-from obsproj.models.origins import is_users_file
 
 # A typing mistake raises these, but so does code that goes on with the result of a solver that
 # stopped early: an array that is too short, a dict without its key, or None.
@@ -18,6 +19,7 @@ _OF_A_VALUE = re.compile(
 _OF_A_CALL = re.compile(r"(positional|keyword|keyword-only|values for) argument")
 # A shell's exit statuses for a program that is not executable, and that is not there.
 _CANNOT_START = (126, 127)
+_PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
 
 
 def is_of_a_solver(message: str) -> bool:
@@ -41,3 +43,19 @@ def is_mistake(error: BaseException) -> bool:
         return not isinstance(error.obj, float | list)
     # SciPy raises TypeError for too few points, so only the user's own line counts.
     return is_users_file(raised_in) or bool(_OF_A_CALL.search(str(error)))
+
+
+def is_users_file(name: str) -> bool:
+    """Whether the file is one that the user may edit. Code typed at a prompt counts as theirs."""
+    if name.startswith("<"):
+        return not name.startswith("<frozen")
+    path = Path(os.path.abspath(name))  # noqa: PTH100 (a link is judged by where it stands)
+    if _PACKAGE_FOLDERS.intersection(path.parts):
+        return False
+    return not any(path.is_relative_to(folder) for folder in _installed_folders())
+
+
+@cache
+def _installed_folders() -> list[Path]:
+    python = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib")]
+    return [Path(__file__).parents[1], *map(Path, python)]
