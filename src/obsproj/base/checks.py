@@ -199,6 +199,15 @@ def require_dense(
     )
 
 
+def require_memory(needed: float, what: str, advice: str) -> None:
+    """Refuse `what`, which is plural, before its `needed` bytes are allocated."""
+    if needed > physical_memory():
+        raise ValueError(
+            f"{what} need {needed / 1e9:.1f} GB of memory, but this machine has "
+            f"{physical_memory() / 1e9:.1f} GB; {advice}"
+        )
+
+
 def physical_memory() -> float:
     try:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

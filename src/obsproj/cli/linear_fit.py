@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy.special import chdtrc
 
-from obsproj.base.checks import physical_memory
+from obsproj.base.checks import require_memory
 from obsproj.base.labels import Labelled
 from obsproj.base.layout import vector_layout
 from obsproj.distributions.estimated import calibrated
@@ -78,9 +78,6 @@ def linear_fit(
 
 def _draw_count(parameters: int) -> int:
     count = int(np.clip(_VALUES_WANTED // parameters, _FEWEST_DRAWS, _MOST_DRAWS))
-    if (needed := 4 * 8 * count * parameters) > physical_memory():
-        raise ValueError(
-            f"{count} draws of {parameters} parameters need {needed / 1e9:.0f} GB of memory; use "
-            "obsproj fit and obsproj posterior, which are exact for a design"
-        )
+    advice = "use obsproj fit and obsproj posterior, which are exact for a design"
+    require_memory(4 * 8 * count * parameters, f"{count} draws of {parameters} parameters", advice)
     return count

@@ -10,7 +10,7 @@ from obsproj.distributions.gaussian import Gaussian
 from obsproj.io.problem_file import ProblemFile
 from obsproj.moments.estimators import MONTE_CARLO, estimate_moments
 from obsproj.moments.moments import Moments
-from obsproj.moments.simulate import require_room, simulate
+from obsproj.moments.simulate import require_room_for_runs, simulate
 
 
 def problem_moments(problem: ProblemFile, executor: Executor | None, store: str | None) -> Moments:
@@ -19,7 +19,7 @@ def problem_moments(problem: ProblemFile, executor: Executor | None, store: str 
     prior, settings = problem.prior, problem.estimator or {}
     if "samples" in settings:
         sizes = problem.parameters.size, problem.observations.size
-        require_room(settings["samples"], sum(size or 1 for size in sizes))
+        require_room_for_runs(settings["samples"], sum(size or 1 for size in sizes))
     if isinstance(prior, Gaussian):
         if problem.forward is None:
             return Moments.linear(problem.labelled_design, prior)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.base.checks import as_count, as_finite, physical_memory
+from obsproj.base.checks import as_count, as_finite, require_memory
 from obsproj.base.labels import Labels
 from obsproj.base.types import Array, FilePath
 from obsproj.inference.emulator import Emulator
@@ -364,11 +364,8 @@ class Fit:
     def _checked_count(self, count: int) -> int:
         if (count := as_count(count, "count")) > len(self.samples):
             raise ValueError(f"count is {count}, but there are {len(self.samples)} draws; lower it")
-        if (needed := 8 * count * self._emulator.size) > physical_memory():
-            raise ValueError(
-                f"{count} draws of {self._emulator.size} outputs need {needed / 1e9:.0f} GB of "
-                "memory; lower count, or use bands, which needs little"
-            )
+        size, advice = self._emulator.size, "lower count, or use bands, which needs little"
+        require_memory(8 * count * size, f"{count} draws of {size} outputs", advice)
         return count
 
     def __repr__(self) -> str:

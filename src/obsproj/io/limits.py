@@ -2,7 +2,7 @@
 
 from math import prod
 
-from obsproj.base.checks import physical_memory, require_dense
+from obsproj.base.checks import require_dense, require_memory
 
 _STRUCTURED_FORMS = (
     "give a covariance in a structured form: variances, a sparse Matrix Market file, blocks, "
@@ -13,13 +13,10 @@ _STRUCTURED_FORMS = (
 def require_room(shape: tuple[int, ...], source: str) -> None:
     if len(shape) == 2 and shape[0] == shape[1]:
         require_dense(shape[0], source, advice=_STRUCTURED_FORMS)
-    require_memory(shape, source)
+    require_values_fit(shape, source)
 
 
-def require_memory(shape: tuple[int, ...], source: str, bytes_each: int = 8) -> None:
-    if (needed := bytes_each * prod(map(int, shape))) > physical_memory():
-        raise ValueError(
-            f"{source} holds {' × '.join(map(str, shape))} values ({needed / 1e9:.1f} GB of "
-            f"memory), but this machine has {physical_memory() / 1e9:.1f} GB; use fewer samples, "
-            f"or {_STRUCTURED_FORMS}"
-        )
+def require_values_fit(shape: tuple[int, ...], source: str, bytes_each: int = 8) -> None:
+    what = f"{source}: its {' × '.join(map(str, shape))} values"
+    advice = f"use fewer samples, or {_STRUCTURED_FORMS}"
+    require_memory(bytes_each * prod(map(int, shape)), what, advice)

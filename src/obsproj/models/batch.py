@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obsproj.base.checks import physical_memory
+from obsproj.base.checks import require_memory
 from obsproj.base.types import Array
 from obsproj.models.attempt import Outcome
 
@@ -33,8 +33,10 @@ class Batch:
             self.failures[index] = Failure(point, outcome.message, outcome.error, outcome.suspect)
             return
         if self._outputs is None:
-            require_room_for_runs(len(self.points), len(outcome.output))
-            self._outputs = np.empty((len(self.points), len(outcome.output)))
+            count, size = len(self.points), len(outcome.output)
+            what = f"{count:,} runs of {size:,} numbers"
+            require_memory(8 * count * size, what, "use fewer samples")
+            self._outputs = np.empty((count, size))
         self._outputs[index] = outcome.output
 
     def finish(self, size: int | None) -> Array:
@@ -42,12 +44,3 @@ class Batch:
             return np.full((len(self.points), size or 1), np.nan)
         self._outputs[list(self.failures)] = np.nan
         return self._outputs
-
-
-def require_room_for_runs(count: int, size: int) -> None:
-    """Refuse `count` runs of `size` numbers each, if they cannot be held."""
-    if (needed := 8 * count * size) > physical_memory():
-        raise ValueError(
-            f"{count:,} runs of {size:,} numbers need {needed / 1e9:.1f} GB of memory, but this "
-            f"machine has {physical_memory() / 1e9:.1f} GB; use fewer samples"
-        )

@@ -15,7 +15,7 @@ from obsproj.base.types import Array, FilePath
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.moments.chaos import HermiteChaos
 from obsproj.moments.moments import Moments, plain_sample_moments, surrogate_moments
-from obsproj.moments.simulate import require_room
+from obsproj.moments.simulate import require_room_for_runs
 
 Settings = Mapping[str, Any]
 
@@ -41,7 +41,7 @@ def estimate_moments(
 def run_points(prior: Gaussian, settings: Settings, rng: np.random.Generator) -> Array:
     """All the points at which to run the model, one per row."""
     if _is_monte_carlo(settings):
-        require_room(settings["samples"], len(prior.mean))
+        require_room_for_runs(settings["samples"], len(prior.mean))
         return prior.sample(settings["samples"], rng)
     return HermiteChaos(prior, settings["degree"]).nodes
 

@@ -35,7 +35,7 @@ from obsproj.moments.ensemble import (
 )
 from obsproj.moments.lognormal import lognormal_factor
 from obsproj.moments.screening import Ensemble, as_ensemble
-from obsproj.moments.simulate import require_room, simulate
+from obsproj.moments.simulate import require_room_for_runs, simulate
 
 _FEWEST_CHECKS = 10
 
@@ -236,7 +236,7 @@ class Moments:
         Moments(observations=2, parameters=2)
         """
         prior = sized_prior(prior)
-        require_room(as_count(samples, "samples", 2), len(prior.mean))
+        require_room_for_runs(as_count(samples, "samples", 2), len(prior.mean))
         points = prior.sample(samples, rng)
         forward = with_names(forward, prior.names, len(prior.mean))
         outputs, labels, failure = simulate(forward, points, executor, store)
@@ -291,7 +291,7 @@ class Moments:
         array([4.])
         """
         chaos = HermiteChaos(as_prior(prior), degree)
-        require_room(as_count(checks, "checks", _FEWEST_CHECKS), len(chaos.prior.mean))
+        require_room_for_runs(as_count(checks, "checks", _FEWEST_CHECKS), len(chaos.prior.mean))
         fresh = chaos.fresh_points(checks, np.random.default_rng(rng))
         points = np.vstack([chaos.nodes, fresh])
         forward = with_names(forward, chaos.prior.names, len(chaos.prior.mean))

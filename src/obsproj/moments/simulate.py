@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from obsproj.base.checks import physical_memory
+from obsproj.base.checks import require_memory
 from obsproj.base.labels import Labels
 from obsproj.base.types import Array, FilePath
 
@@ -32,7 +32,7 @@ def simulate(
     from obsproj.models.runner import Runner  # slow to import, and most moments need no runs
 
     def check_size(observations: int) -> None:
-        require_room(len(points), points.shape[1] + observations)
+        require_room_for_runs(len(points), points.shape[1] + observations)
 
     with Runner(forward, executor=executor, store=store, check_size=check_size) as runner:
         outputs = runner.run(points)
@@ -43,15 +43,11 @@ def simulate(
     return Simulation(outputs, runner.labels, cause)
 
 
-def require_room(samples: int, values_per_run: int) -> None:
+def require_room_for_runs(samples: int, values_per_run: int) -> None:
     if samples > MOST_SAMPLES:
         raise ValueError(
             f"samples is {samples}, but the limit is {MOST_SAMPLES}; "
             "a few thousand runs are usually enough"
         )
-    needed = 8 * _COPIES * samples * values_per_run
-    if needed > physical_memory():
-        raise ValueError(
-            f"{samples} samples of {values_per_run} values need {needed / 1e9:.1f} GB of memory, "
-            f"but this machine has {physical_memory() / 1e9:.1f} GB; use fewer runs"
-        )
+    what = f"{samples} samples of {values_per_run} values"
+    require_memory(8 * _COPIES * samples * values_per_run, what, "use fewer runs")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from obsproj.base.checks import as_finite, physical_memory
+from obsproj.base.checks import as_finite, require_memory
 from obsproj.base.labels import Labels, as_labelled, as_labels, match
 from obsproj.base.types import Array, Indices
 from obsproj.distributions.covariance.factored import Factored
@@ -130,11 +130,8 @@ def _by_index(index: int, size: int) -> int:
 
 
 def _selection(chosen: Indices, size: int, names: Labels | None) -> Target:
-    if 32 * len(chosen) * size > physical_memory():
-        raise ValueError(
-            f"target picks {len(chosen)} of {size} parameters, which needs more memory than this "
-            "machine has; pick fewer, or leave target out"
-        )
+    what = f"{len(chosen)} targets among {size} parameters"
+    require_memory(32 * len(chosen) * size, what, "pick fewer, or leave target out")
     matrix = np.zeros((len(chosen), size))
     matrix[np.arange(len(chosen)), chosen] = 1
     return Target(matrix, as_labels(names and [names[place] for place in chosen]))

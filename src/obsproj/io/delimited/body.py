@@ -13,7 +13,7 @@ from obsproj.io.delimited.lines import Block, Lines
 from obsproj.io.delimited.numbers import Numbers
 from obsproj.io.delimited.plain import PlainReader
 from obsproj.io.delimited.roles import Roles
-from obsproj.io.limits import require_memory
+from obsproj.io.limits import require_values_fit
 
 
 class Body:
@@ -31,7 +31,9 @@ class Body:
         self.blank_rows: list[Row] = []
         self.blank_columns = {column for column in roles.values if not roles.name(column)}
         for block in lines.blocks(layout.first_line):
-            require_memory((len(self.lines) + len(block.lines), len(roles.values)), lines.source)
+            require_values_fit(
+                (len(self.lines) + len(block.lines), len(roles.values)), lines.source
+            )
             if cells := plain.as_written(block.lines):
                 self._add_plain(block, *cells)
                 self.blank_columns.clear()

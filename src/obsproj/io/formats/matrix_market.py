@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from obsproj.io.formats.stored import array_table
-from obsproj.io.limits import require_memory, require_room
+from obsproj.io.limits import require_room, require_values_fit
 from obsproj.io.options import Options
 from obsproj.io.table import Table
 from obsproj.io.text import require_text_size, text_blocks
@@ -63,7 +63,7 @@ def _shape_of_entries(sizes: list[str], banner: list[str], place: str) -> tuple[
         raise ValueError(f"{place}: the matrix's size is missing; save it again")
     rows, columns, *stored = map(int, sizes)
     if is_sparse:
-        require_memory((max(rows, columns, *stored),), place, bytes_each=24)
+        require_values_fit((max(rows, columns, *stored),), place, bytes_each=24)
         return stored[0], 3
     require_room((rows, columns), place)
     if banner[3] == "general":

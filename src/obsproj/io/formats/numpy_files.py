@@ -7,7 +7,7 @@ from typing import IO, Any
 from numpy.lib import format as npy
 
 from obsproj.io.formats.stored import array_table, choose, damage_reported
-from obsproj.io.limits import require_memory, require_room
+from obsproj.io.limits import require_room, require_values_fit
 from obsproj.io.options import Options
 from obsproj.io.table import Table
 
@@ -43,7 +43,7 @@ def _check_header(file: IO[bytes], source: str) -> None:
             f"{source} holds Python objects, which need pickle; save an array of floats instead"
         )
     require_room(shape, source)
-    require_memory(shape, source, bytes_each=dtype.itemsize)
+    require_values_fit(shape, source, bytes_each=dtype.itemsize)
 
 
 def _load(file: IO[bytes], source: str) -> Any:

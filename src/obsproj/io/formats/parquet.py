@@ -8,7 +8,7 @@ import numpy as np
 
 from obsproj.io.formats.records import records_table
 from obsproj.io.formats.stored import damage_reported, require_room_to_decode
-from obsproj.io.limits import require_memory
+from obsproj.io.limits import require_values_fit
 from obsproj.io.options import Options
 from obsproj.io.table import Table
 
@@ -48,7 +48,7 @@ def _require_room(metadata: Any, label_columns: int, source: str) -> None:
     groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
     chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
     values = sum(max(chunk.num_values, chunk.total_uncompressed_size // 8) for chunk in chunks)
-    require_memory((values,), source, bytes_each=24)
+    require_values_fit((values,), source, bytes_each=24)
 
 
 def _is_pandas_type(field: Any) -> bool:

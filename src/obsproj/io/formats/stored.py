@@ -9,7 +9,7 @@ import numpy as np
 from obsproj.base.labels import Labels
 from obsproj.io.columns import folded, named_columns
 from obsproj.io.formats.records import as_floats, records_table
-from obsproj.io.limits import require_memory, require_room
+from obsproj.io.limits import require_room, require_values_fit
 from obsproj.io.options import Options
 from obsproj.io.table import Table
 
@@ -51,7 +51,7 @@ def damage_reported(source: str) -> Iterator[None]:
 def require_room_to_decode(shape: tuple[int, ...], source: str, item_bytes: int = 8) -> None:
     """Applying fill values and scales takes a second copy."""
     require_room(shape, source)
-    require_memory(shape, source, bytes_each=2 * max(item_bytes, 8))
+    require_values_fit(shape, source, bytes_each=2 * max(item_bytes, 8))
 
 
 def decoded(raw: Any, attributes: Mapping[str, Any]) -> Any:
@@ -95,7 +95,7 @@ def _real(values: Any, source: str) -> Any:
     if hasattr(values, "tocsr"):
         from scipy.sparse import csr_array
 
-        require_memory((max(values.shape),), source, bytes_each=24)
+        require_values_fit((max(values.shape),), source, bytes_each=24)
         values = csr_array(values)
     return as_floats(values)
 
