@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from obsproj.base.label_keys import in_common
+from obsproj.base.label_text import first_few
 from obsproj.base.labels import (
     ABSENT,
     Labelled,
@@ -19,7 +20,7 @@ from obsproj.base.labels import (
     values_of,
     warn_of_shuffled_count,
 )
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Mask
 
 DENSE_LIMIT = 30_000
 _SHAPE_NAMES = {0: "a number", 1: "a vector", 2: "a matrix", 3: "a stack of matrices"}
@@ -88,6 +89,11 @@ def as_count(value: Any, name: str, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
     return int(value)
+
+
+def require_function(value: Any, name: str) -> None:
+    if not callable(value):
+        raise ValueError(f"{name} is a {type(value).__name__}; pass a function of x")
 
 
 def as_vector(value: Any, name: str) -> tuple[Array, Labels | None]:
@@ -171,11 +177,10 @@ def require_complete(y: Array, way_forward: str) -> None:
         raise ValueError(f"y is missing (NaN) at {describe_indices(np.isnan(y))}; {way_forward}")
 
 
-def describe_indices(mask: NDArray[np.bool_], most: int = 10) -> str:
+def describe_indices(mask: Mask) -> str:
     found = np.argwhere(mask)
-    shown = [str(at[0]) if len(at) == 1 else str(tuple(at)) for at in found[:most].tolist()]
-    more = f" and {len(found) - most} more" if len(found) > most else ""
-    return f"{'index' if len(found) == 1 else 'indices'} {', '.join(shown)}{more}"
+    shown = first_few(found, 10, lambda at: str(at[0] if len(at) == 1 else tuple(at.tolist())))
+    return f"{'index' if len(found) == 1 else 'indices'} {shown}"
 
 
 def require_dense(

@@ -1,6 +1,6 @@
 """Labels of any type as text, in which form they are compared, shown and saved."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -37,6 +37,14 @@ def as_labels(names: Iterable[Any] | None) -> Labels | None:
         if index.dtype.kind in "iuU" or index.dtype == np.float64:
             return tuple(map(str, index.tolist()))
     return tuple(name if type(name) is str else _as_text(name) for name in index)
+
+
+def first_few(
+    items: Sequence[Any] | np.ndarray, most: int, show: Callable[[Any], str] = repr
+) -> str:
+    """For a message: "'a', 'b' and 7 more"."""
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(show, items[:most])) + more
 
 
 def printable(name: str) -> str:

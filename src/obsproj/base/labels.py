@@ -11,10 +11,11 @@ import numpy as np
 
 from obsproj.base.label_doubts import doubt_of_shuffled_count, seem_unrelated
 from obsproj.base.label_keys import comparable
-from obsproj.base.label_text import Labels, Numbering, as_labels
+from obsproj.base.label_text import Labels, Numbering, as_labels, first_few
 from obsproj.base.types import Indices
 
 ABSENT = -1
+_QUOTED = 3  # labels in a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,8 @@ def match(
         if isinstance(given, Numbering):
             _warn(
                 f"{name} has only pandas' default index, and is reordered to match the labels "
-                f"of {reference} ({_first(expected)}); to match by position, pass .to_numpy()"
+                f"of {reference} ({first_few(expected, _QUOTED)}); to match by position, pass "
+                ".to_numpy()"
             )
         return order
     if _position_holds(given, expected, given_keys, expected_keys, f"{name} and {reference}"):
@@ -107,8 +109,8 @@ def match(
     unknown = [label for label, key in zip(given, given_keys, strict=True) if key not in known]
     absent = [expected[place] for place in np.flatnonzero(order == ABSENT)]
     if unknown or (absent and not allow_absent):
-        differences = [f"only {name} has {_first(unknown)}"] if unknown else []
-        differences += [f"only {reference} has {_first(absent)}"] if absent else []
+        differences = [f"only {name} has {first_few(unknown, _QUOTED)}"] if unknown else []
+        differences += [f"only {reference} has {first_few(absent, _QUOTED)}"] if absent else []
         raise ValueError(
             f"the labels of {name} conflict with those of {reference}: "
             f"{', and '.join(differences)}; correct the labels, or remove them to match by position"
@@ -118,7 +120,7 @@ def match(
             repeated = [label for label, count in Counter(labels).items() if count > 1]
             raise ValueError(
                 f"the labels of {name} differ from those of {reference}, and cannot be aligned "
-                f"since {owner} repeats {_first(repeated)}; make each label unique"
+                f"since {owner} repeats {first_few(repeated, _QUOTED)}; make each label unique"
             )
     return order
 
@@ -182,7 +184,7 @@ def _position_holds(
     if not (isinstance(count, Numbering) and _increase(other)):
         _warn(
             f"{owners} are matched by position, since one only numbers its rows, and the other "
-            f"has different labels ({_first(other)}); check that this is right"
+            f"has different labels ({first_few(other, _QUOTED)}); check that this is right"
         )
     return True
 
@@ -260,11 +262,6 @@ def _increase(labels: Labels) -> bool:
         return bool((np.diff(np.array(labels, dtype=float)) > 0).all())
     except ValueError:
         return False
-
-
-def _first(labels: Sequence[str], most: int = 3) -> str:
-    more = f" and {len(labels) - most} more" if len(labels) > most else ""
-    return ", ".join(map(repr, labels[:most])) + more
 
 
 def _warn(message: str) -> None:

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 
-from obsproj.base.label_text import printable
+from obsproj.base.label_text import first_few, printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def listed(names: Sequence[str], most: int = 30) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(printable, names[:most])) + more
+    return first_few(names, most, printable)
 
 
 def for_spreadsheet(name: str) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from obsproj.base.label_text import first_few
 from obsproj.base.labels import ABSENT, Labelled, Labels, match
 from obsproj.base.types import Array
 from obsproj.io.formats import dense
@@ -132,14 +133,13 @@ def transposed_design_hint(found: int, size: int | None) -> str:
     return "; or the model may be transposed, since a design needs one row per observation"
 
 
-def _pick_a_column(table: Table, most: int = 8) -> str:
+def _pick_a_column(table: Table) -> str:
     names = table.labelled().labels[-1]
     if not names and not table.lines:
         return "pick one column"
     kind, choices = "NUMBER", "by its number"
     if names:
-        more = f" and {len(names) - most} more" if len(names) > most else ""
-        kind, choices = "NAME", f"of {', '.join(map(repr, names[:most]))}{more}"
+        kind, choices = "NAME", f"of {first_few(names, 8)}"
     return (
         f"pick one column {choices}, with {{file: {Path(table.source).name}, column: {kind}}} "
         f"in a problem file or --column {kind} on the command line"

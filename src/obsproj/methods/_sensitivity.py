@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from obsproj.base.checks import as_output
+from obsproj.base.checks import as_output, require_function
 from obsproj.base.types import Array
 from obsproj.distributions.covariance.factored import Factored
 from obsproj.distributions.gaussian import Gaussian, prior_root
@@ -32,9 +32,7 @@ def sensitivity_bases(
             f"method {method!r} needs the model's Jacobian, which moments alone do not give; "
             "pass the model as forward=, or use method 'mi'"
         )
-    if not callable(problem.forward):
-        raise ValueError(f"forward is a {type(problem.forward).__name__}; pass a function of x")
-
+    require_function(problem.forward, "forward")
     forward = problem.forward
     if isinstance(prior.cov, Factored):  # the model can be varied only as the ensemble varies
         forward, prior = _of_white(forward, prior), Gaussian(np.zeros(prior.cov.width), 1)

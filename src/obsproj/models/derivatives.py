@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from obsproj.base.checks import require_function
 from obsproj.base.labels import as_labelled
 from obsproj.base.types import Array, Indices
 from obsproj.distributions.gaussian import Gaussian
@@ -131,8 +132,8 @@ def differentiate(forward: Function, prior: Gaussian) -> Differentiable:
 
 def supplied_jacobian(forward: Function, jacobian: Function | None) -> Function | None:
     supplied = getattr(forward, "jacobian", None) if jacobian is None else jacobian
-    if supplied is not None and not callable(supplied):
-        raise ValueError(f"jacobian is a {type(supplied).__name__}; pass a function of x")
+    if supplied is not None:
+        require_function(supplied, "jacobian")
     return supplied
 
 

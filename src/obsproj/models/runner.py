@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from tqdm import tqdm
 
+from obsproj.base.checks import require_function
 from obsproj.base.labels import Labels
 from obsproj.base.layout import Layout, labels_if_vector
 from obsproj.base.types import Array, FilePath, Mask
@@ -56,7 +57,7 @@ class Runner:
         least_size: int = 0,
         needed: Callable[[Layout], Mask] | None = None,
     ) -> None:
-        _require_callable(forward)
+        require_function(forward, "forward")
         self.calls = 0
         self.failures: list[Failure] = []
         self._forward, self._executor = forward, as_executor(executor)
@@ -321,7 +322,7 @@ class Runner:
 
 def run_forward(forward: Forward, points: Array) -> Array:
     """The output at each of `points`, one per row. Any run that fails raises at once."""
-    _require_callable(forward)
+    require_function(forward, "forward")
     batch, expected = Batch(points), Expected()
     for index, point in enumerate(points):
         outcome = expected.judge(as_outcome(forward(point.copy()), point), point)
@@ -336,8 +337,3 @@ def _as_points(points: Any) -> Array:
     if points.ndim != 2:
         raise ValueError(f"points has shape {points.shape}; pass one point per row")
     return points
-
-
-def _require_callable(forward: Any) -> None:
-    if not callable(forward):
-        raise ValueError(f"forward is a {type(forward).__name__}; pass a function of x")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from obsproj.base.label_text import first_few
 from obsproj.base.labels import Labelled, Labels, Numbering, best_labels
 
 _PARAMETER_DIMENSION = re.compile(r"(par|param|parameter|theta)s?(_?names?)?", re.IGNORECASE)
@@ -80,11 +81,11 @@ def first_of(
 ) -> str:
     """The `chosen` entries for a message, such as "runs 17, 123"."""
     places = np.flatnonzero(chosen).tolist()
-    shown = [names[place] if names else place for place in places[:most]]
-    more = f" and {len(places) - most} more" if len(places) > most else ""
-    listed = ", ".join(map(repr if quoted else str, shown))
+    entries = [names[place] for place in places] if names else places
     plural = noun.replace("index", "indices") if noun.endswith("index") else f"{noun}s"
-    return f"{plural if len(places) > 1 else noun} {listed}{more}"
+    return (
+        f"{plural if len(places) > 1 else noun} {first_few(entries, most, repr if quoted else str)}"
+    )
 
 
 def _only_second(value: Labelled, pattern: re.Pattern[str]) -> bool:
