@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from obsproj.base.label_keys import in_common
 from obsproj.base.label_text import first_few
 from obsproj.base.labels import (
-    ABSENT,
     Labelled,
     Labels,
     as_labelled,
+    in_order,
     match,
     only_counts,
     values_of,
@@ -148,8 +148,7 @@ def as_measurement(
     elif array.ndim == 2 and len(array) == 1 and 2 not in ndim:
         array = array[0]
     order = match(axes[-1], labels, "y", "the observations", allow_absent=True)
-    if order is not None:
-        array = np.where(order == ABSENT, np.nan, array[..., order])
+    array = in_order(array, order, axis=-1)
     if array.ndim not in ndim or array.shape[-1] != size:
         rows = ", or one such measurement per row" if 2 in ndim else ""
         raise ValueError(

@@ -125,6 +125,17 @@ def match(
     return order
 
 
+def in_order(values: Any, order: Indices | None, axis: int = 0) -> Any:
+    """An array in the `order` that `match` gave for one axis, with NaN for what is `ABSENT`."""
+    if order is None:
+        return values
+    index = (slice(None),) * (axis % values.ndim)
+    ordered = values[(*index, order)]
+    if (absent := order == ABSENT).any():
+        ordered[(*index, absent)] = np.nan
+    return ordered
+
+
 class Aligner:
     """Matches one vector after another to `labels`, cheaply while their own stay the same."""
 
@@ -236,7 +247,7 @@ def _stacked(rows: list[Labelled]) -> Labelled:
     values = []
     for number, row in enumerate(rows):
         order = match(row.labels[0], labels, f"row {number}", "the first row")
-        values.append(row.values if order is None else row.values[order])
+        values.append(in_order(row.values, order))
     return Labelled(values, (None, labels))
 
 

@@ -2,7 +2,7 @@
 
 import os
 
-from obsproj.base.labels import Labelled
+from obsproj.base.labels import Labelled, in_order
 from obsproj.cli.names import listed
 from obsproj.io.formats import read_table
 from obsproj.io.problem_file import ProblemFile
@@ -39,10 +39,8 @@ def _weights(file: str, problem: ProblemFile) -> Labelled:
     rows, columns = weights.labels
     names = set(axis.labels or ())
     names_its_rows = names.isdisjoint(columns or ()) and names == set(rows or [None])
-    if (names_its_rows and not "".join(names).isdecimal()) or weights.values.shape == (
-        axis.size,
-        1,
-    ):
+    is_one_column = weights.values.shape == (axis.size, 1)
+    if is_one_column or (names_its_rows and not "".join(names).isdecimal()):
         weights = transposed(weights)
     order = axis.order(weights.labels[1], table.source)
     if weights.values.shape[1] != axis.size:
@@ -50,5 +48,4 @@ def _weights(file: str, problem: ProblemFile) -> Labelled:
             f"{table.describe()}, but there are {axis.size} parameters; give one row of weights "
             "per forecast, which may mean saving it transposed"
         )
-    values = weights.values if order is None else weights.values[:, order]
-    return Labelled(values, (weights.labels[0], None))
+    return Labelled(in_order(weights.values, order, axis=1), (weights.labels[0], None))

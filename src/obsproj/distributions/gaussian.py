@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lstsq
 
 from obsproj.base.checks import as_count, as_finite, as_vector, describe_indices
-from obsproj.base.labels import Labels, as_labels, best_labels, match, values_of
+from obsproj.base.labels import Labels, as_labels, best_labels, in_order, match, values_of
 from obsproj.base.types import Array, Indices, Tree
 from obsproj.distributions.covariance.base import Covariance, RootedCovariance
 from obsproj.distributions.covariance.convert import labelled_covariance, with_root
@@ -64,8 +64,7 @@ class Gaussian:
         if isinstance(names, str):
             raise ValueError(f"names is the text {names!r}; pass a list, with one name per entry")
         self.names = as_labels(names) or best_labels(mean_labels, cov_labels)
-        if (order := match(mean_labels, self.names, "mean", "names")) is not None:
-            self.mean = self.mean[order]
+        self.mean = in_order(self.mean, match(mean_labels, self.names, "mean", "names"))
         reference = "mean" if names is None else "names"
         if (order := match(cov_labels, self.names, "cov", reference)) is not None:
             self.cov = self.cov.reorder(order)

@@ -7,7 +7,7 @@ import numpy as np
 
 from obsproj.base.label_doubts import warn_of_unpaired_runs
 from obsproj.base.label_keys import in_common
-from obsproj.base.labels import Labelled, match
+from obsproj.base.labels import Labelled, in_order, match
 from obsproj.io.formats import dense
 from obsproj.io.problem_axis import Axis
 from obsproj.io.problem_tables import TableReader, blamed_on
@@ -73,10 +73,7 @@ def paired_runs(parameters: Table, outputs: Table) -> tuple[Labelled, Labelled]:
     """The runs of both tables, in the order of the parameters."""
     x, a = runs_first(_runs(parameters), _runs(outputs))
     order = match(a.labels[0], x.labels[0], outputs.source, parameters.source, allow_absent=True)
-    values = a.values
-    if order is not None:
-        values = values[order]
-        values[order < 0] = np.nan
+    values = in_order(a.values, order)
     if len(values) != len(x.values):
         is_turned = len(x.values) == a.values.shape[1] or len(a.values) == x.values.shape[1]
         raise ValueError(

@@ -9,7 +9,7 @@ import numpy as np
 
 from obsproj.base.label_doubts import doubt_of_shuffled_count
 from obsproj.base.label_keys import in_common
-from obsproj.base.labels import Labelled, Labels
+from obsproj.base.labels import Labelled, Labels, in_order
 from obsproj.base.types import Array
 from obsproj.distributions.covariance.blocks import BlockDiagonal
 from obsproj.distributions.covariance.convert import as_covariance
@@ -103,8 +103,7 @@ class TableReader:
         factor = labelled_matrix(table)
         if len(factor.values) == 1 and axis.size != 1:
             factor = transposed(factor)
-        order = axis.order(factor.labels[0], table.source)
-        return factor.values if order is None else factor.values[order]
+        return in_order(factor.values, axis.order(factor.labels[0], table.source))
 
     def _draws(self, value: Any, place: Place, axis: Axis) -> Array:
         table = self.table(value, place)
@@ -120,7 +119,7 @@ class TableReader:
                 f"{table.describe()}, but there are {axis.size} observations; give one draw of "
                 "the noise per row, which may mean saving it transposed"
             )
-        return draws.values if order is None else draws.values[:, order]
+        return in_order(draws.values, order, axis=1)
 
 
 def measurement_from(table: Table, axis: Axis) -> Labelled:
@@ -153,7 +152,7 @@ def _vector(table: Table, axis: Axis) -> Array:
     values = as_vector(table, axis.size)
     if values.ndim:
         axis.size = values.size
-    return values if order is None else values[order]
+    return in_order(values, order)
 
 
 def _covariance(table: Table, place: Place, axis: Axis) -> Any:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from obsproj.base.label_text import first_few
-from obsproj.base.labels import ABSENT, Labelled, Labels, match
+from obsproj.base.labels import Labelled, Labels, in_order, match
 from obsproj.base.types import Array
 from obsproj.io.formats import dense
 from obsproj.io.table import Table
@@ -49,7 +49,7 @@ def labelled_measurements(table: Table, size: int | None, labels: Labels | None 
         kept = (rows, own) if by_position.shape == values.shape else (None, None)
         return Labelled(by_position, kept)
     _refuse_infinity(table)
-    return Labelled(np.where(places == ABSENT, np.nan, values[:, places]), (rows, labels))
+    return Labelled(in_order(values, places, axis=1), (rows, labels))
 
 
 def labelled_measurement(table: Table, size: int | None, labels: Labels | None = None) -> Labelled:

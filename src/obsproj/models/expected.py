@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from obsproj.base.labels import match
+from obsproj.base.labels import in_order, match
 from obsproj.base.layout import Layout, Part, is_vector, labels_if_vector, split
 from obsproj.base.types import Array, Mask
 from obsproj.models.attempt import Outcome, not_finite
@@ -91,8 +91,7 @@ def _aligned_part(values: Array, given: Part, expected: Part, name: str) -> Arra
             "every run must return the same"
         )
     for axis, pair in enumerate(zip(labels, expected.labels, strict=True)):
-        if (order := match(*pair, name, "the data")) is not None:
-            table = table.take(order, axis)
+        table = in_order(table, match(*pair, name, "the data"), axis)
     return table
 
 

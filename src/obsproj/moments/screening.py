@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from obsproj.base.checks import as_real
 from obsproj.base.label_doubts import warn_of_unpaired_runs
-from obsproj.base.labels import ABSENT, Labelled, Labels, as_labelled, labels_of, match
+from obsproj.base.labels import Labelled, Labels, as_labelled, in_order, labels_of, match
 from obsproj.base.types import Array
 from obsproj.moments.axes import first_of, run_labels, runs_first
 from obsproj.moments.wild_values import wild_entries
@@ -37,9 +37,7 @@ def as_ensemble(x: Any, a: Any, why_failed: str = "", *, paired: bool = False) -
     x, a = runs_first(as_labelled(x), as_labelled(a))
     parameters, outputs = _as_table(x, "x"), _as_table(a, "a")
     order = match(labels_of(a), labels_of(x), "the runs of a", "x", allow_absent=True)
-    if order is not None:
-        outputs = outputs[order]
-        outputs[order == ABSENT] = np.nan
+    outputs = in_order(outputs, order)
     if len(outputs) != len(parameters):
         raise ValueError(
             f"x has {len(parameters)} samples, but a has {len(outputs)}; "

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from obsproj.base.checks import as_finite, require_memory
-from obsproj.base.labels import Labels, as_labelled, as_labels, match
+from obsproj.base.labels import Labels, as_labelled, as_labels, in_order, match
 from obsproj.base.types import Array, Indices
 from obsproj.distributions.covariance.factored import Factored
 from obsproj.distributions.gaussian import Gaussian, root_of
@@ -42,8 +42,7 @@ def as_target(target: Any, size: int, names: Labels | None) -> Target:
     rows, columns = (None, None, *labelled.labels)[-2:]
     if matrix.shape == (size, 1) and size > 1:
         matrix, rows, columns = matrix.T, columns, rows
-    if (order := match(columns, names, "target", "the parameters")) is not None:
-        matrix = matrix[:, order]
+    matrix = in_order(matrix, match(columns, names, "target", "the parameters"), axis=1)
     if matrix.shape[1] != size:
         raise ValueError(
             f"target has shape {np.shape(labelled.values)}, but the model has {size} parameters; "

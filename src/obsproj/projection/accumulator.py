@@ -7,7 +7,7 @@ import numpy as np
 
 from obsproj.base.archive import open_versioned, save_tree
 from obsproj.base.checks import as_count, as_finite, require_dense
-from obsproj.base.labels import Labels, best_labels, match
+from obsproj.base.labels import Labels, best_labels, in_order, match
 from obsproj.base.types import Array, FilePath
 from obsproj.distributions.covariance.diagonal import Diagonal
 from obsproj.distributions.gaussian import (
@@ -285,9 +285,7 @@ class Accumulator:
         matrix, rows, columns, _ = as_design(design, self.prior)
         sized_prior(self.prior, matrix.shape[1], columns)
         order = match(self.prior.names, columns, "prior", "the design")
-        mean, root = self.prior.mean, root_of(self.prior).root()
-        if order is not None:
-            mean, root = mean[order], root[order]
+        mean, root = in_order(self.prior.mean, order), in_order(root_of(self.prior).root(), order)
         noise = sized(noise, matrix.shape[0], "noise", rows)
         return FullModel(Moments(self.prior, times(matrix, mean), matrix, root), noise), columns
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.checks import as_real, as_vector
-from obsproj.base.labels import Aligner, Labels, values_of
+from obsproj.base.labels import Aligner, Labels, in_order, values_of
 from obsproj.base.types import Array, Indices
 
 
@@ -57,8 +57,7 @@ class LogLikelihood:
                 # The model may look its parameters up by name.
                 x = (x if order is None else getattr(x, "iloc", x)[order]) + 0.0
             else:
-                x = np.array(as_real(x, "x", (0, 1)), ndmin=1)
-                x = x if order is None else x[order]
+                x = in_order(np.array(as_real(x, "x", (0, 1)), ndmin=1), order)
         if x.shape != (self.parameters,):
             raise ValueError(
                 f"x has shape {x.shape}; pass a vector of {self.parameters} parameters"
@@ -76,7 +75,7 @@ class LogLikelihood:
         else:
             order = self._outputs.order(output)
             vector = np.atleast_1d(as_vector(values_of(output), "forward's output")[0])
-            vector = vector if order is None else vector[order]
+            vector = in_order(vector, order)
         if vector.shape != (self._size,):
             raise ValueError(
                 f"forward returned shape {vector.shape}, not ({self._size},); return one value per "

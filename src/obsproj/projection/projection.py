@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.checks import as_measurement, describe_indices, require_complete
-from obsproj.base.labels import Labels, as_labelled, match
+from obsproj.base.labels import Labels, as_labelled, in_order, match
 from obsproj.base.types import Array, FilePath, Indices
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.linalg.implicit import spread_rows, times
@@ -291,7 +291,7 @@ class Projection:
                 f"forward has shape {matrix.shape}; pass a {shape} design, or a function"
             )
         result = times(matrix.T, spread_rows(basis, row_order, len(basis))).T
-        return result if column_order is None else result[:, column_order]
+        return in_order(result, column_order, axis=1)
 
     def __repr__(self) -> str:
         parts = [

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from obsproj.base.checks import describe_indices, unmasked
-from obsproj.base.labels import Labelled, as_labelled, labels_of, match
+from obsproj.base.labels import Labelled, as_labelled, in_order, labels_of, match
 from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.methods.registry import load_method
@@ -171,7 +171,7 @@ class ObservationProjector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             if _is_frame(X):  # scikit-learn's own message, if it has one
                 validate_data(self, X, skip_check_array=True, reset=False)
             raise
-        values = table.values if order is None else table.values[:, order]
+        values = in_order(table.values, order, axis=1)
         # scikit-learn knows only the names of data frames, and would warn that others are missing.
         known_to_sklearn = _is_frame(X) and hasattr(self, "feature_names_in_")
         matched_here = labels_of(table, 1) and projection.observation_names

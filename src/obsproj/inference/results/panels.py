@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from obsproj.base.label_text import Numbering
-from obsproj.base.labels import Labels, as_labelled, match
+from obsproj.base.labels import Labels, as_labelled, in_order, match
 from obsproj.base.layout import Part
 from obsproj.base.types import Indices
 from obsproj.inference.emulator import Emulator
@@ -100,11 +100,9 @@ def as_abscissa(x: Any, part: Part) -> Abscissa:
         values = on_axis(tuple(map(str, values.flat)))
         if values is None:
             raise ValueError(f"{called} has values that are no numbers or dates; pass either kind")
-    if len(part.shape) == len(labelled.labels) == 1 and not isinstance(
-        labelled.labels[0], Numbering
-    ):
-        order = match(labelled.labels[0], part.labels[0], called, "the outputs")
-        values = values if order is None else values[order]
+    is_vector = len(part.shape) == len(labelled.labels) == 1
+    if is_vector and not isinstance(labelled.labels[0], Numbering):
+        values = in_order(values, match(labelled.labels[0], part.labels[0], called, "the outputs"))
     name = getattr(x, "name", None)
     return Abscissa(values.ravel(), None if name is None else str(name))
 
