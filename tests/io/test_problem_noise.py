@@ -69,9 +69,9 @@ def test_words_have_the_row_labels_of_the_numbers_beside_them(tmp_path, ending):
     frame = pd.DataFrame({"kind": list("aab"), "site": list("xyx"), "n": [1.5, 2, 3]})
     save = {"csv": frame.to_csv, "parquet": frame.to_parquet, "xlsx": frame.to_excel}[ending]
     save(path := tmp_path / f"a.{ending}", index=False)
-    table = read_table(path, "kind", expect="text")
+    table = read_table(path, column="kind", expect="text")
     assert table.values.ravel().tolist() == list("aab")
-    assert table.labels[0] == read_table(path, "n").labels[0] == ("a x", "a y", "b x")
+    assert table.labels[0] == read_table(path, column="n").labels[0] == ("a x", "a y", "b x")
 
 
 def test_every_file_is_referenced_and_no_name_passes_for_one(load):

@@ -86,9 +86,9 @@ def read_array(
     """
     table = read_table(
         path,
-        column,
-        variable,
-        "covariance" if covariance else None,
+        expect="covariance" if covariance else None,
+        column=column,
+        variable=variable,
         index=index,
         header=header,
         delimiter=delimiter,

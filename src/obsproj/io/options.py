@@ -1,5 +1,6 @@
 """What a user may say about a file, where the reader's guess would be wrong."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -29,29 +30,19 @@ class Options:
     expect: str | None = None
 
 
-def checked_options(
-    column: Any,
-    variable: Any,
-    index: Any,
-    header: Any,
-    delimiter: Any,
-    decimal: Any,
-    sheet: Any,
-    expect: str | None,
-) -> Options:
-    """Each option may be text, as a command line gives it."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal is {decimal!r}; pass '.' or ','")
-    return Options(
-        column=_column(column),
-        variable=None if variable is None else str(variable),
-        index=_index(index),
-        header=_header(header),
-        delimiter=_delimiter(delimiter),
-        decimal=decimal,
-        sheet=None if sheet is None else str(sheet),
-        expect=expect,
-    )
+def checked_options(given: dict[str, Any], expect: str | None) -> Options:
+    """Each option may be None, or text, as a command line gives it."""
+    checks: dict[str, Callable[[Any], Any]] = {
+        "column": _column,
+        "variable": str,
+        "index": _index,
+        "header": _header,
+        "delimiter": _delimiter,
+        "decimal": _decimal,
+        "sheet": str,
+    }
+    checked = {name: checks[name](value) for name, value in given.items() if value is not None}
+    return Options(**checked, expect=expect)
 
 
 def _listed(value: Any) -> list[Any]:
@@ -59,16 +50,12 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _column(column: Any) -> tuple[str, ...] | None:
-    if column is None:
-        return None
     if not all(isinstance(name, str) for name in _listed(column)):
         raise ValueError(f"column is {column!r}; pass a name from the header, or a list of names")
     return tuple(_listed(column)) or None
 
 
-def _index(index: Any) -> tuple[str, ...] | None:
-    if index is None:
-        return None
+def _index(index: Any) -> tuple[str, ...]:
     names = _listed(index)
     if not all(isinstance(name, str | Integral) for name in names):
         raise ValueError(
@@ -81,9 +68,7 @@ def _index(index: Any) -> tuple[str, ...] | None:
     return tuple(map(str, names))
 
 
-def _header(header: Any) -> bool | int | None:
-    if header is None:
-        return None
+def _header(header: Any) -> bool | int:
     word = str(header).lower()
     if word in _SWITCHES:
         return _SWITCHES[word]
@@ -95,9 +80,7 @@ def _header(header: Any) -> bool | int | None:
     return int(word)
 
 
-def _delimiter(delimiter: Any) -> str | None:
-    if delimiter is None:
-        return None
+def _delimiter(delimiter: Any) -> str:
     character = _DELIMITER_NAMES.get(str(delimiter).lower(), str(delimiter))
     if len(character) != 1 or character.isalnum() or character in '"\r\n.+-':
         raise ValueError(
@@ -105,3 +88,9 @@ def _delimiter(delimiter: Any) -> str | None:
             "or the word 'tab' or 'space'"
         )
     return character
+
+
+def _decimal(decimal: Any) -> str:
+    if decimal not in (".", ","):
+        raise ValueError(f"decimal is {decimal!r}; pass '.' or ','")
+    return decimal

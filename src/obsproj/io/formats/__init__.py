@@ -74,20 +74,9 @@ _UNSUPPORTED = {
 }
 
 
-def read_table(
-    file: FilePath,
-    column: Any = None,
-    variable: str | None = None,
-    expect: str | None = None,
-    *,
-    index: Any = None,
-    header: Any = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    sheet: str | int | None = None,
-) -> Table:
-    """The keywords are those of `read_array`. Each may be text, as a command line gives it."""
-    options = checked_options(column, variable, index, header, delimiter, decimal, sheet, expect)
+def read_table(file: FilePath, *, expect: str | None = None, **given: Any) -> Table:
+    """The keywords are the fields of `Options`. Each may be text, as a command line gives it."""
+    options = checked_options(given, expect)
     source = str(file)
     try:
         with unpacked(Path(file), source) as path:
