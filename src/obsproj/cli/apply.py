@@ -5,8 +5,8 @@ from argparse import Namespace
 import numpy as np
 
 from obsproj.cli.inputs import measurement_table
-from obsproj.io.formats import dense
 from obsproj.io.shapes import labelled_measurements, refuse_gaps
+from obsproj.io.table import dense
 from obsproj.projection.projection import Projection
 
 _WAY_FORWARD = "or use obsproj posterior, which marginalises missing values"

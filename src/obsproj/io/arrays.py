@@ -6,9 +6,9 @@ from typing import Any
 from obsproj.base.labels import Labelled
 from obsproj.base.types import FilePath
 from obsproj.io.covariance import labelled_covariance
-from obsproj.io.formats import dense, read_table
+from obsproj.io.formats import read_table
 from obsproj.io.shapes import refuse_gaps, vector_dims, vector_labels
-from obsproj.io.table import Table
+from obsproj.io.table import Table, dense
 
 
 def read_array(

@@ -20,7 +20,7 @@ from obsproj.base.types import FilePath
 from obsproj.io.command_spec import command_spec, files_spec
 from obsproj.io.process import failure, run_program
 from obsproj.io.program_output import NoOutputError, read_outputs
-from obsproj.io.spec_values import Keyword, Place
+from obsproj.io.spec_values import Keyword, Place, blamed_on
 from obsproj.io.template import Template
 from obsproj.io.text import unreadable
 from obsproj.models.naming import with_names
@@ -255,10 +255,8 @@ def load_command(
     """The command of a problem's `spec`."""
     command = Command.__new__(Command)
     command._take(spec["command"], spec.get("files", []), place)
-    try:
+    with blamed_on(place):
         return with_names(command, names, size) if size else command
-    except ValueError as error:
-        raise place.error(f"cannot be used: {error}") from None
 
 
 def _as_yaml(value: Any) -> Any:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.labels import Labelled, match
-from obsproj.io.formats import dense
 from obsproj.io.limits import require_room
 from obsproj.io.shapes import as_vector, transposed_design_hint, vector_dims, vector_labels
-from obsproj.io.table import Table
+from obsproj.io.table import Table, dense
 
 
 def labelled_covariance(table: Table, size: int | None) -> Labelled:

@@ -12,16 +12,15 @@ from obsproj.base.labels import Labelled, Labels
 from obsproj.base.types import Array, FilePath
 from obsproj.distributions.gaussian import Gaussian, sized
 from obsproj.io.command import load_command
-from obsproj.io.formats import dense
 from obsproj.io.model_file import FileFunction, OfFreeParameters
 from obsproj.io.problem_axis import Axis
 from obsproj.io.problem_noise import read_observed
 from obsproj.io.problem_runs import paired_runs, read_known, read_starts
 from obsproj.io.problem_spec import read_spec
-from obsproj.io.problem_tables import TableReader, blamed_on
+from obsproj.io.problem_tables import TableReader
 from obsproj.io.shapes import labelled_matrix
-from obsproj.io.spec_values import Place
-from obsproj.io.table import Table
+from obsproj.io.spec_values import Place, blamed_on
+from obsproj.io.table import Table, dense
 from obsproj.models.attempt import OfSize
 from obsproj.moments.axes import observations_first
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from obsproj.base.label_keys import folded, in_common
 from obsproj.base.labels import ABSENT, Labelled
-from obsproj.io.formats import dense, read_table
+from obsproj.io.formats import read_table
 from obsproj.io.model_file import load_function
 from obsproj.io.problem_axis import Axis
-from obsproj.io.problem_tables import TableReader, blamed_on, measurement_from, values_from
+from obsproj.io.problem_tables import TableReader, measurement_from, values_from
 from obsproj.io.shapes import vector_labels
-from obsproj.io.spec_values import Place
-from obsproj.io.table import as_words
+from obsproj.io.spec_values import Place, blamed_on
+from obsproj.io.table import as_words, dense
 
 _NEVER_NEGATIVE = ("std", "relative", "scale", "dof", "dispersion")
 

@@ -8,12 +8,11 @@ import numpy as np
 from obsproj.base.label_doubts import warn_of_unpaired_runs
 from obsproj.base.label_keys import in_common
 from obsproj.base.labels import Labelled, in_order, match
-from obsproj.io.formats import dense
 from obsproj.io.problem_axis import Axis
-from obsproj.io.problem_tables import TableReader, blamed_on
+from obsproj.io.problem_tables import TableReader
 from obsproj.io.shapes import labelled_matrix, vector_labels
-from obsproj.io.spec_values import Place
-from obsproj.io.table import Table
+from obsproj.io.spec_values import Place, blamed_on
+from obsproj.io.table import Table, dense
 from obsproj.moments.axes import run_labels, runs_first, transposed
 
 

@@ -1,7 +1,5 @@
 """The arrays of a problem file, each put in the model's order by its labels."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -16,11 +14,11 @@ from obsproj.distributions.covariance.convert import as_covariance
 from obsproj.distributions.covariance.low_rank import DiagonalPlusLowRank
 from obsproj.distributions.gaussian import Gaussian, sized
 from obsproj.io.covariance import as_covariance_array, labelled_covariance
-from obsproj.io.formats import dense, read_table
+from obsproj.io.formats import read_table
 from obsproj.io.problem_axis import Axis
 from obsproj.io.shapes import as_vector, labelled_matrix, labelled_measurement, vector_labels
-from obsproj.io.spec_values import Place
-from obsproj.io.table import Table
+from obsproj.io.spec_values import Place, blamed_on
+from obsproj.io.table import Table, dense
 from obsproj.io.yaml_file import locate
 from obsproj.moments.axes import runs_first, transposed
 
@@ -140,7 +138,7 @@ def values_from(table: Table, place: Place, axis: Axis) -> Labelled:
     """An argument of the noise. It may be missing where the measurement is, or be infinite."""
     read = measurement_from(_without_infinity(table, place), axis)
     axis.size = len(read.values)
-    return replace(read, values=np.where(read.values == _ENDLESS, np.inf, read.values))
+    return replace(read, values=_with_infinity(read.values))
 
 
 def _vector(table: Table, axis: Axis) -> Array:
@@ -177,15 +175,6 @@ def _without_infinity(table: Table, place: Place) -> Table:
 
 
 def _with_infinity(values: Any) -> Any:
-    if isinstance(values, np.ndarray) and values.max() == _ENDLESS:
+    if isinstance(values, np.ndarray) and (values == _ENDLESS).any():
         return np.where(values == _ENDLESS, np.inf, values)
     return values
-
-
-@contextmanager
-def blamed_on(place: Place) -> Iterator[None]:
-    """Report a `ValueError` at a key of the problem file."""
-    try:
-        yield
-    except ValueError as error:
-        raise place.error(f"cannot be used: {error}") from None

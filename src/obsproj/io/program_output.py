@@ -11,8 +11,9 @@ import numpy as np
 
 from obsproj.base.labels import Labelled
 from obsproj.io.cells import is_text, to_number, why_no_number
-from obsproj.io.formats import dense, read_table
+from obsproj.io.formats import read_table
 from obsproj.io.shapes import labelled_measurement
+from obsproj.io.table import dense
 from obsproj.io.text import text_blocks
 from obsproj.models.attempt import ModelMisuse
 

@@ -11,8 +11,7 @@ import numpy as np
 from obsproj.base.label_text import first_few
 from obsproj.base.labels import Labelled, Labels, in_order, match
 from obsproj.base.types import Array
-from obsproj.io.formats import dense
-from obsproj.io.table import Table
+from obsproj.io.table import Table, dense
 
 
 def labelled_matrix(table: Table) -> Labelled:

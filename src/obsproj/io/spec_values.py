@@ -1,7 +1,8 @@
 """The values of a problem file: a number, a list, or a reference to a file."""
 
 import difflib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import isfinite, isnan, nan
 from pathlib import Path
@@ -50,6 +51,15 @@ class Keyword(Place):
 
     def error(self, complaint: str) -> ValueError:
         return ValueError(f"{self.key} {complaint}")
+
+
+@contextmanager
+def blamed_on(place: Place) -> Iterator[None]:
+    """Report a `ValueError` at a key of the problem file."""
+    try:
+        yield
+    except ValueError as error:
+        raise place.error(f"cannot be used: {error}") from None
 
 
 def check_keys(

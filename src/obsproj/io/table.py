@@ -1,13 +1,14 @@
 """The numbers that a file holds, and where each came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from obsproj.base.labels import Labelled, Labels
 from obsproj.base.types import Array
+from obsproj.io.limits import require_room
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,15 @@ class Table:
             ~np.isfinite(self.values),
             "the value is missing or infinite; fill it in (only a measurement may have gaps)",
         )
+
+
+def dense(table: Table) -> Table:
+    """The same table as an ordinary array in double precision."""
+    values = table.values
+    if hasattr(values, "toarray"):
+        require_room(values.shape, table.source)
+        values = values.toarray()
+    return replace(table, values=np.asarray(values, dtype=float))
 
 
 def as_words(cells: Sequence[str]) -> Any:

@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from obsproj.base.types import FilePath
 from obsproj.io.delimited import read_delimited
@@ -21,7 +19,6 @@ from obsproj.io.formats.numpy_files import read_npy, read_npz
 from obsproj.io.formats.parquet import read_parquet
 from obsproj.io.formats.signatures import File
 from obsproj.io.formats.workbook import read_workbook
-from obsproj.io.limits import require_room
 from obsproj.io.options import Options, checked_options
 from obsproj.io.table import Table
 from obsproj.io.text import unreadable
@@ -90,15 +87,6 @@ def read_table(file: FilePath, *, expect: str | None = None, **given: Any) -> Ta
         raise ValueError(
             f"{source} does not fit in the memory that is free; save only the part that is needed"
         ) from None
-
-
-def dense(table: Table) -> Table:
-    """The same table as an ordinary array in double precision."""
-    values = table.values
-    if hasattr(values, "toarray"):
-        require_room(values.shape, table.source)
-        values = values.toarray()
-    return replace(table, values=np.asarray(values, dtype=float))
 
 
 def _format_of(file: File, source: str) -> Format:
