@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import obsproj as op
 from obsproj.cli.main import main
 from obsproj.io import text
-from obsproj.io.covariance import labelled_covariance
+from obsproj.io.covariance import covariance_from_table
 from obsproj.io.delimited.body import Body
 from obsproj.io.formats import read_table
 from obsproj.io.shapes import labelled_matrix, labelled_measurements
@@ -253,7 +253,7 @@ def test_measurements_follow_the_labels_of_the_model(saved, content, expected):
     ],
 )
 def test_covariance_is_aligned_on_both_axes(saved, content, labels):
-    found = labelled_covariance(read_table(saved(content), expect="covariance"), 3)
+    found = covariance_from_table(read_table(saved(content), expect="covariance"), 3)
     order = [found.labels[0].index(label) for label in labels]
     assert_array_equal(found.values[np.ix_(order, order)], [[4, 1, 0.5], [1, 3, -1], [0.5, -1, 2]])
 

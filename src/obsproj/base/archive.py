@@ -46,7 +46,7 @@ def save_text(path: FilePath, text: str) -> None:
 
 
 def save_tree(path: FilePath, tree: Mapping[str, Any]) -> None:
-    arrays: Tree = dict(flatten(tree))
+    arrays: Tree = dict(leaves(tree))
     if any(array.dtype.hasobject for array in arrays.values()):
         raise TypeError(f"{path} would need pickle: only numbers and text can be saved")
     with atomic_write(path) as file:
@@ -90,9 +90,9 @@ def open_versioned(path: FilePath, kind: str, newest: int) -> Iterator[Tree]:
         raise ValueError(f"{path} is damaged: {type(error).__name__}: {error}") from None
 
 
-def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
+def leaves(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
     for key, value in tree.items():
         if isinstance(value, Mapping):
-            yield from flatten(value, f"{prefix}{key}/")
+            yield from leaves(value, f"{prefix}{key}/")
         elif value is not None:
             yield f"{prefix}{key}", np.asarray(value)

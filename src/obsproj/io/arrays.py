@@ -5,7 +5,7 @@ from typing import Any
 
 from obsproj.base.labels import Labelled
 from obsproj.base.types import FilePath
-from obsproj.io.covariance import labelled_covariance
+from obsproj.io.covariance import covariance_from_table
 from obsproj.io.formats import read_table
 from obsproj.io.shapes import refuse_gaps, vector_dims, vector_labels
 from obsproj.io.table import Table, dense
@@ -95,7 +95,7 @@ def read_array(
         decimal=decimal,
         sheet=sheet,
     )
-    array = labelled_covariance(table, None) if covariance else _as_saved(table)
+    array = covariance_from_table(table, None) if covariance else _as_saved(table)
     return array if labels else array.values
 
 

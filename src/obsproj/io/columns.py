@@ -15,7 +15,7 @@ def named_columns(
     return [_named_column(name, headers, width, source) for name in names]
 
 
-def folded(name: str) -> str:
+def loose_name(name: str) -> str:
     """A name as it is compared: in any letter case, and with any spacing."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
@@ -24,7 +24,7 @@ def _named_column(name: str, headers: Sequence[Header], width: int, source: str)
     def at(line: int | None) -> str:
         return f"{source}, line {line}" if line else source
 
-    for spelling in (str, folded):
+    for spelling in (str, loose_name):
         for line, cells in headers:
             found = [i for i, cell in enumerate(cells) if spelling(cell) == spelling(name)]
             if len(found) > 1:

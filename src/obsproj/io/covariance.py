@@ -8,15 +8,15 @@ import numpy as np
 
 from obsproj.base.labels import Labelled, match
 from obsproj.io.limits import require_room
-from obsproj.io.shapes import as_vector, transposed_design_hint, vector_dims, vector_labels
+from obsproj.io.shapes import finite_vector, transposed_design_hint, vector_dims, vector_labels
 from obsproj.io.table import Table, dense
 
 
-def labelled_covariance(table: Table, size: int | None) -> Labelled:
+def covariance_from_table(table: Table, size: int | None) -> Labelled:
     """`as_covariance_array`, with the same labels on both axes."""
     shape = table.values.shape
     if table.is_vector and _stated_size(dense(table), size) is None:
-        variances, own = as_vector(table, size), vector_labels(table)
+        variances, own = finite_vector(table, size), vector_labels(table)
         if variances.ndim:
             return Labelled(variances, (own,), vector_dims(table))
         return Labelled(variances[None], (own,)) if own and size == 1 else Labelled(variances, ())
@@ -39,7 +39,7 @@ def as_covariance_array(table: Table, size: int | None) -> Any:
         precision, table = table.values.dtype, dense(table)
         stated = _stated_size(table, size)
         if stated is None:
-            return as_vector(table, size)
+            return finite_vector(table, size)
         table.refuse(np.isinf(table.values), "the value is infinite; correct it")
         matrix = table.values.ravel()[1:].reshape(stated, stated)
         if np.isnan(matrix).any():

@@ -13,10 +13,10 @@ from obsproj.distributions.covariance.blocks import BlockDiagonal
 from obsproj.distributions.covariance.convert import as_covariance
 from obsproj.distributions.covariance.low_rank import DiagonalPlusLowRank
 from obsproj.distributions.gaussian import Gaussian, sized
-from obsproj.io.covariance import as_covariance_array, labelled_covariance
+from obsproj.io.covariance import as_covariance_array, covariance_from_table
 from obsproj.io.formats import read_table
 from obsproj.io.problem_axis import Axis
-from obsproj.io.shapes import as_vector, labelled_matrix, labelled_measurement, vector_labels
+from obsproj.io.shapes import finite_vector, labelled_matrix, labelled_measurement, vector_labels
 from obsproj.io.spec_values import Place, blamed_on
 from obsproj.io.table import Table, dense
 from obsproj.io.yaml_file import locate
@@ -147,7 +147,7 @@ def _vector(table: Table, axis: Axis) -> Array:
     if is_single and set(labels or ()).isdisjoint(axis.labels or ()):
         labels = None  # one value stands for all
     order = axis.order(labels, table.source)
-    values = as_vector(table, axis.size)
+    values = finite_vector(table, axis.size)
     if values.ndim:
         axis.size = values.size
     return in_order(values, order)
@@ -155,7 +155,7 @@ def _vector(table: Table, axis: Axis) -> Array:
 
 def _covariance(table: Table, place: Place, axis: Axis) -> Any:
     table = _without_infinity(table, place)
-    read = labelled_covariance(table, axis.size)
+    read = covariance_from_table(table, axis.size)
     array = _with_infinity(read.values)
     checked = as_covariance(array, f"{table.source}: the covariance")
     if array.ndim == 0:

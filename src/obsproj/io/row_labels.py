@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from obsproj.base.labels import Labels
 from obsproj.io.cells import is_damaged_number, is_number, is_text, whole_value
-from obsproj.io.columns import folded
+from obsproj.io.columns import loose_name
 
 # What pandas, R and Arrow call an index that had no name, when it is saved or read again.
 _UNNAMED = re.compile(r"unnamed: \d+(\.\d+|_level_\d+)?|level_\d+|__index_level_\d+__|\.\.\.\d+")
@@ -40,7 +40,7 @@ def label_columns(columns: Sequence[Sequence[str]], names: Sequence[str] | None)
             continue  # the quick way past most columns of a wide table
         others = width - len(found) - 1
         if _holds_text(cells, leading) or (
-            names and _is_index(folded(names[place]), cells, place, leading, others)
+            names and _is_index(loose_name(names[place]), cells, place, leading, others)
         ):
             found.append(place)
     return found
@@ -95,12 +95,12 @@ def increase(cells: Sequence[str]) -> bool:
 
 def only_heads_labels(name: str) -> bool:
     """Whether this is a name for a column of labels, and hardly for one of values."""
-    return may_head_labels(name) and folded(name) not in _MAY_HEAD_VALUES
+    return may_head_labels(name) and loose_name(name) not in _MAY_HEAD_VALUES
 
 
 def may_head_labels(name: str) -> bool:
     rules = (_UNNAMED, _ALWAYS_LABELS, _LABELS_IF_WHOLE)
-    return any(rule.fullmatch(folded(name)) for rule in rules)
+    return any(rule.fullmatch(loose_name(name)) for rule in rules)
 
 
 def counts_rows(cells: Sequence[str]) -> bool:
@@ -140,4 +140,4 @@ def row_labels(leading: list[list[str]], others: list[list[str]]) -> Labels | No
 
 
 def is_summary(label: str) -> bool:
-    return bool(_SUMMARY.fullmatch(folded(label)))
+    return bool(_SUMMARY.fullmatch(loose_name(label)))

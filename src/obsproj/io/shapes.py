@@ -90,7 +90,7 @@ def _refuse_infinity(table: Table) -> None:
     table.refuse(np.isinf(table.values), "the value is infinite; write NaN if it is missing")
 
 
-def as_vector(table: Table, size: int | None) -> Array:
+def finite_vector(table: Table, size: int | None) -> Array:
     """`size` finite values, from a row or a column. One value stands for all, as a 0-d array."""
     table = dense(table)
     scalar = table.values.shape in ((), (1, 1))

@@ -57,11 +57,11 @@ class HermiteChaos:
         squared_norms = [float(factorial(power)) for power in range(self.degree + 1)]
         return hermevander(white, self.degree) / np.sqrt(squared_norms)
 
-    def fit(self, outputs: Array) -> "Surrogate":
+    def fit(self, outputs: Array) -> "Expansion":
         """`outputs` holds the model's output at each of `nodes`, one per row."""
-        return Surrogate(self, self._project(outputs, np.zeros(outputs.shape[1])))
+        return Expansion(self, self._project(outputs, np.zeros(outputs.shape[1])))
 
-    def fit_despite_failures(self, outputs: Array, why: str) -> "Surrogate":
+    def fit_despite_failures(self, outputs: Array, why: str) -> "Expansion":
         """Like `fit`, but the rows of failed runs are NaN, and a large offset does no harm."""
         ran = ~np.isnan(outputs[:, 0])
         offset = outputs[np.argmax(self._weights * ran)]
@@ -70,7 +70,7 @@ class HermiteChaos:
         else:
             coefficients = self._least_squares(ran, outputs[ran] - offset, why)
         coefficients[:, 0] += offset
-        return Surrogate(self, coefficients)
+        return Expansion(self, coefficients)
 
     def _project(self, outputs: Array, offset: Array) -> Array:
         """The coefficients of `outputs` − `offset`. The rule is applied one axis at a time."""
@@ -112,7 +112,7 @@ class HermiteChaos:
 
 @dataclass(frozen=True)
 class Checks:
-    """Fresh runs that measure a surrogate's error.
+    """Fresh runs that measure an expansion's error.
 
     Run j has the white coordinates `white[j]`, and its output is m_A + F `white[j]` plus column j
     of `errors`.
@@ -123,7 +123,7 @@ class Checks:
 
 
 @dataclass(frozen=True)
-class Surrogate:
+class Expansion:
     chaos: HermiteChaos
     coefficients: Array
 

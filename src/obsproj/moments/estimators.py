@@ -14,7 +14,7 @@ import numpy as np
 from obsproj.base.types import Array, FilePath
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.moments.chaos import HermiteChaos
-from obsproj.moments.moments import Moments, plain_sample_moments, surrogate_moments
+from obsproj.moments.moments import Moments, expansion_moments, plain_sample_moments
 from obsproj.moments.simulate import require_room_for_runs
 
 Settings = Mapping[str, Any]
@@ -52,7 +52,7 @@ def moments_from_runs(
     """The paper's plain estimates from the `outputs` at `run_points`, with no held-out error."""
     if _is_monte_carlo(settings):
         return plain_sample_moments(points, outputs)
-    return surrogate_moments(HermiteChaos(prior, settings["degree"]).fit(outputs))
+    return expansion_moments(HermiteChaos(prior, settings["degree"]).fit(outputs))
 
 
 def _is_monte_carlo(settings: Settings) -> bool:

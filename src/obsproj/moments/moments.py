@@ -23,7 +23,7 @@ from obsproj.distributions.gaussian import Gaussian, as_prior, prior_root, root_
 from obsproj.linalg.implicit import Matrix, take_rows, times, to_dense
 from obsproj.linalg.products import product
 from obsproj.models.naming import with_names
-from obsproj.moments.chaos import Checks, HermiteChaos, Surrogate
+from obsproj.moments.chaos import Checks, Expansion, HermiteChaos
 from obsproj.moments.design import as_design, is_wide, output_root, require_one_small_side
 from obsproj.moments.ensemble import (
     Runs,
@@ -296,13 +296,13 @@ class Moments:
         points = np.vstack([chaos.nodes, fresh])
         forward = with_names(forward, chaos.prior.names, len(chaos.prior.mean))
         outputs, labels, failure = simulate(forward, points, executor, store)
-        surrogate = chaos.fit_despite_failures(outputs[:-checks], failure)
+        expansion = chaos.fit_despite_failures(outputs[:-checks], failure)
         return cls(
             chaos.prior,
-            surrogate.coefficients[:, 0],
-            surrogate.coefficients[:, 1:],
+            expansion.coefficients[:, 0],
+            expansion.coefficients[:, 1:],
             observation_names=labels,
-            evidence=surrogate.checks(fresh, outputs[-checks:], failure),
+            evidence=expansion.checks(fresh, outputs[-checks:], failure),
             round_off=round_off_of(outputs[-checks:]),
         )
 
@@ -433,10 +433,10 @@ def plain_sample_moments(x: Array, a: Array) -> Moments:
     return Moments(prior, mean, columns, mixing)
 
 
-def surrogate_moments(surrogate: Surrogate) -> Moments:
+def expansion_moments(expansion: Expansion) -> Moments:
     """The polynomials are orthonormal, so their coefficients are the mean and the factor."""
-    coefficients = surrogate.coefficients
-    return Moments(surrogate.chaos.prior, coefficients[:, 0], coefficients[:, 1:])
+    coefficients = expansion.coefficients
+    return Moments(expansion.chaos.prior, coefficients[:, 0], coefficients[:, 1:])
 
 
 def lift_moments(moments: Moments, lift: Array) -> Moments:

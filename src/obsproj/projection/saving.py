@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from obsproj.base.archive import flatten, open_versioned, save_tree
+from obsproj.base.archive import leaves, open_versioned, save_tree
 from obsproj.base.checks import as_finite, require_dense
 from obsproj.base.labels import as_labels
 from obsproj.base.types import Array, FilePath, Tree
@@ -141,4 +141,4 @@ def _reduced_from_tree(tree: Tree, prior: Gaussian, full: FullModel | None) -> R
 
 
 def _bytes(tree: Tree) -> int:
-    return sum(array.nbytes for _, array in flatten(tree))
+    return sum(array.nbytes for _, array in leaves(tree))

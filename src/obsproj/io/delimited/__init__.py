@@ -15,7 +15,7 @@ from obsproj.base.types import Array
 from obsproj.io.delimited.body import Body, value_cells
 from obsproj.io.delimited.dialect import find_separator
 from obsproj.io.delimited.headers import may_be_pandas_header
-from obsproj.io.delimited.layout import Layout, find_layout
+from obsproj.io.delimited.layout import TextLayout, find_layout
 from obsproj.io.delimited.lines import Lines
 from obsproj.io.delimited.numbers import with_decimal_mark
 from obsproj.io.delimited.ragged import read_ragged_covariance
@@ -98,7 +98,7 @@ def _long_bare_rows(
     return Table(lines.source, values, numbers, range(1, values.shape[1] + 1))
 
 
-def _check_for_pandas_header(layout: Layout, source: str) -> None:
+def _check_for_pandas_header(layout: TextLayout, source: str) -> None:
     if not may_be_pandas_header(layout.sample):
         return
     fix = "set header to true if it is a header, or to false if it is data"
@@ -115,7 +115,7 @@ def _check_for_pandas_header(layout: Layout, source: str) -> None:
 
 
 def _table(
-    body: Body, roles: Roles, layout: Layout, head: list[str], source: str, options: Options
+    body: Body, roles: Roles, layout: TextLayout, head: list[str], source: str, options: Options
 ) -> Table:
     """The table without the blank columns at its edges."""
     wide = body.values
@@ -152,7 +152,7 @@ def _with_points(labels: list[str]) -> list[str]:
 
 
 def _with_blank_rows(
-    values: Array, body: Body, layout: Layout, head: list[str]
+    values: Array, body: Body, layout: TextLayout, head: list[str]
 ) -> tuple[Array | None, int | None]:
     """The column with NaN for each blank row within it, and the line of the first."""
     first, last = body.lines[0], body.lines[-1]

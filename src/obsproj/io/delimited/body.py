@@ -8,7 +8,7 @@ import numpy as np
 from obsproj.base.types import Array
 from obsproj.io.cells import is_text, not_a_number
 from obsproj.io.delimited.dialect import Row
-from obsproj.io.delimited.layout import Layout
+from obsproj.io.delimited.layout import TextLayout
 from obsproj.io.delimited.lines import Block, Lines
 from obsproj.io.delimited.numbers import Numbers
 from obsproj.io.delimited.plain import PlainReader
@@ -22,7 +22,7 @@ class Body:
     `blank_rows` are left out of these. `blank_columns` have neither a name nor any cell.
     """
 
-    def __init__(self, lines: Lines, layout: Layout, roles: Roles, numbers: Numbers) -> None:
+    def __init__(self, lines: Lines, layout: TextLayout, roles: Roles, numbers: Numbers) -> None:
         self._layout, self._roles, self._numbers = layout, roles, numbers
         plain = PlainReader(layout.separator, layout.width, roles, numbers.mark)
         # These grow in place, where a list of blocks would have to be copied at the end.

@@ -31,7 +31,7 @@ _WIDEST_FIELD = 30
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """`sample` has the first rows of data, and `width` is the length of most of them.
 
     `above` and `comments` are the rows that may name the columns, the nearest to the data first,
@@ -50,7 +50,7 @@ class Layout:
         return self.sample[0].line
 
 
-def find_layout(head: list[str], separator: str | None, header: bool | int | None) -> Layout:
+def find_layout(head: list[str], separator: str | None, header: bool | int | None) -> TextLayout:
     """The layout that the first lines of a file show. `header` is the user's option."""
     head = with_cells_joined(head)
     rows = _sample(head, separator)
@@ -71,7 +71,7 @@ def find_layout(head: list[str], separator: str | None, header: bool | int | Non
 
     sample = [row for row in rows[start:] if not row.is_blank]
     if header is not None:
-        return Layout(separator, shape.width, sample, [named] if named else [], [], [])
+        return TextLayout(separator, shape.width, sample, [named] if named else [], [], [])
     above = [
         without_remark(row, head[row.line - 1], separator, shape.width)
         for row, below in pairwise(rows[: start + 1])
@@ -83,7 +83,7 @@ def find_layout(head: list[str], separator: str | None, header: bool | int | Non
         for number, line in enumerate(head[: sample[0].line - 1], 1)
         if (text := comment_text(line))
     ]
-    return Layout(separator, shape.width, sample, above[::-1], comments[::-1], blank_lines)
+    return TextLayout(separator, shape.width, sample, above[::-1], comments[::-1], blank_lines)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from obsproj.io.cells import is_text
 from obsproj.io.delimited.dialect import Row
-from obsproj.io.delimited.layout import Layout
+from obsproj.io.delimited.layout import TextLayout
 from obsproj.io.delimited.lines import Lines
 from obsproj.io.delimited.numbers import Numbers, with_decimal_mark
 from obsproj.io.limits import require_room
@@ -16,7 +16,7 @@ from obsproj.io.options import Options
 from obsproj.io.table import Table
 
 
-def read_ragged_covariance(lines: Lines, layout: Layout, options: Options) -> Table | None:
+def read_ragged_covariance(lines: Lines, layout: TextLayout, options: Options) -> Table | None:
     """None if the rows are even, or spell out no covariance."""
     sample = layout.sample
     if len({len(row.cells) for row in sample}) == 1:
@@ -58,7 +58,7 @@ def _step(rows: list[Row]) -> int:
 
 
 def _triangle(
-    lines: Lines, layout: Layout, options: Options, first_line: int, labelled: bool, lower: bool
+    lines: Lines, layout: TextLayout, options: Options, first_line: int, labelled: bool, lower: bool
 ) -> Table | None:
     """The matrix, with NaN for the triangle that is left out."""
     size = sum(bool(line.strip(" \t,;")) for _, block in lines.blocks(first_line) for line in block)
@@ -89,7 +89,7 @@ class _Entries:
 
     @classmethod
     def read(
-        cls, lines: Lines, layout: Layout, options: Options, first_line: int, labelled: bool
+        cls, lines: Lines, layout: TextLayout, options: Options, first_line: int, labelled: bool
     ) -> "_Entries":
         def rows(start: int = 0) -> Iterator[Row]:
             for line, cells in lines.rows(first_line, layout.separator):
@@ -102,7 +102,7 @@ class _Entries:
             options.decimal,
         )
 
-    def table(self, matrix: np.ndarray, source: str, layout: Layout) -> Table:
+    def table(self, matrix: np.ndarray, source: str, layout: TextLayout) -> Table:
         size, skipped = len(matrix), int(bool(self.labels))
         headers = [row.cells[-size:] for row in layout.above if len(row.cells) == size]
         names = tuple(self.labels or (headers[-1] if headers else ())) or None

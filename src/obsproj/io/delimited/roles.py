@@ -8,7 +8,7 @@ from obsproj.io.cells import is_missing, is_text
 from obsproj.io.columns import named_columns
 from obsproj.io.delimited.dialect import Row
 from obsproj.io.delimited.headers import column_names, full_headers, is_prose, padded
-from obsproj.io.delimited.layout import Layout
+from obsproj.io.delimited.layout import TextLayout
 from obsproj.io.delimited.lines import Lines
 from obsproj.io.options import Options
 from obsproj.io.row_labels import label_columns, may_be_index, warn_of_columns_left_out
@@ -30,7 +30,7 @@ class Roles:
         return tuple(self.name(column) or str(column + 1) for column in columns)
 
 
-def find_roles(lines: Lines, head: list[str], layout: Layout, options: Options) -> Roles:
+def find_roles(lines: Lines, head: list[str], layout: TextLayout, options: Options) -> Roles:
     source, width = lines.source, layout.width
     sample = [row for row in layout.sample if len(row.cells) >= width]
     above = padded(layout.above, sample, width)
@@ -64,7 +64,7 @@ def find_roles(lines: Lines, head: list[str], layout: Layout, options: Options) 
     return roles
 
 
-def _is_written_by_r(head: list[str], layout: Layout) -> bool:
+def _is_written_by_r(head: list[str], layout: TextLayout) -> bool:
     """R quotes its row labels. Or it parts its names by a separator, where a title has spaces."""
     if head[layout.first_line - 1].startswith('"'):
         return True
@@ -82,7 +82,7 @@ def _empty_columns(rows: list[Row], width: int) -> int:
 
 
 def _first_cells(
-    lines: Lines, layout: Layout, sample: list[Row], names: list[str] | None
+    lines: Lines, layout: TextLayout, sample: list[Row], names: list[str] | None
 ) -> list[list[str]]:
     """The first cells of each column. A named one that starts empty is read until it shows more."""
     columns = [list(cells) for cells in zip(*(row.cells for row in sample), strict=False)]
@@ -110,7 +110,7 @@ def _full_comments(comments: list[Row], sample: list[Row], width: int) -> list[R
     return sorted(full, key=lambda row: len(row.cells) > width)
 
 
-def _names_in_comment(comments: list[Row], layout: Layout) -> list[str] | None:
+def _names_in_comment(comments: list[Row], layout: TextLayout) -> list[str] | None:
     """The words of the comment just above the data, as numpy.savetxt writes a header."""
     for line, cells in comments:
         fits = line == layout.first_line - 1 and len(set(cells)) == len(cells) == layout.width

@@ -3,7 +3,7 @@
 import numpy as np
 
 from obsproj.io.cells import is_number
-from obsproj.io.columns import folded, named_columns
+from obsproj.io.columns import loose_name, named_columns
 from obsproj.io.delimited.dialect import Row, find_separator, rows_of, without_comments
 from obsproj.io.delimited.layout import find_layout
 from obsproj.io.delimited.lines import Lines
@@ -39,8 +39,8 @@ def _words_alone(lines: Lines, separator: str | None, options: Options) -> Table
     """With no numbers to show where the data begin, only the options tell of a header."""
     header = bool(options.column) if options.header is None else options.header
     rows = list(lines.rows(max(header, 1), separator))
-    wanted = set(map(folded, options.column or ()))
-    named = [place for place, row in enumerate(rows) if wanted & set(map(folded, row.cells))]
+    wanted = set(map(loose_name, options.column or ()))
+    named = [place for place, row in enumerate(rows) if wanted & set(map(loose_name, row.cells))]
     if header is True and named:
         del rows[: named[0]]  # a title
     if len(rows) <= bool(header):

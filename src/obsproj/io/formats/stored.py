@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.labels import Labels
-from obsproj.io.columns import folded, named_columns
+from obsproj.io.columns import loose_name, named_columns
 from obsproj.io.formats.records import as_floats, records_table
 from obsproj.io.limits import require_room, require_values_fit
 from obsproj.io.options import Options
@@ -28,7 +28,7 @@ def choose(
         found = list(likely or names)
     else:
         found = [name for name in names if name == wanted.lstrip("/")]
-        found = found or [name for name in names if folded(name) == folded(wanted)]
+        found = found or [name for name in names if loose_name(name) == loose_name(wanted)]
     if len(found) == 1:
         return found[0]
     cause = f"holds several {option}s" if wanted is None else f"has no {option} {wanted!r}"
