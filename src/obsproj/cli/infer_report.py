@@ -12,15 +12,15 @@ from obsproj.base.archive import atomic_write
 from obsproj.base.types import Array
 from obsproj.cli.names import for_spreadsheet, listed, printable
 from obsproj.inference.result import Fit
+from obsproj.inference.results.bands import PERCENTS
 
-_PERCENTS = (2.5, 16, 50, 84, 97.5)
 _MOST_WITH_COV = 1000
 
 
 def summarise(fit: Fit, warnings: list[str]) -> dict[str, Any]:
     """Plain values, with None for a number that is not finite, which JSON cannot hold."""
     names = list(fit._column_names)
-    percentiles = np.percentile(fit.samples, _PERCENTS, axis=0).tolist()
+    percentiles = np.percentile(fit.samples, PERCENTS, axis=0).tolist()
     return {
         "converged": bool(fit.converged),
         "stop_reason": fit.stop_reason,
@@ -29,7 +29,7 @@ def summarise(fit: Fit, warnings: list[str]) -> dict[str, Any]:
         "unknowns": names[len(fit.best_point) :],
         "mean": fit.mean.tolist(),
         "std": fit.std.tolist(),
-        "percentiles": dict(zip(map(str, _PERCENTS), percentiles, strict=True)),
+        "percentiles": dict(zip(map(str, PERCENTS), percentiles, strict=True)),
         "cov": fit.cov.tolist() if len(names) <= _MOST_WITH_COV else None,
         "best_point": fit.best_point.tolist(),
         "modes": np.asarray(fit.modes).tolist(),

@@ -11,11 +11,6 @@ def calibrated(noise: Gaussian, columns: Array) -> Gaussian:
     returned as it is. The result can be restricted to fewer observations, or calibrated again
     for other columns.
     """
-    if not is_estimated(noise):
+    if not noise.cov.estimated:
         return noise
     return Gaussian(noise.mean, noise.cov.along(columns), names=noise.names)
-
-
-def is_estimated(noise: Gaussian) -> bool:
-    """Whether `calibrated` would change `noise`, so that its columns are worth computing."""
-    return noise.cov.estimated

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack, solve_triangular
 
 from obsproj.base.checks import as_count, describe_indices
 from obsproj.base.labels import Labels
-from obsproj.base.types import Array, Indices
+from obsproj.base.types import Array, Indices, Mask
 from obsproj.distributions.covariance.dense import Dense
 from obsproj.distributions.estimated import calibrated
 from obsproj.distributions.gaussian import Gaussian, restricted, root_of
@@ -251,5 +250,5 @@ def _warn_of_modes(outcomes: list[_Outcome]) -> None:
     )
 
 
-def _which_rows(rows: NDArray[np.bool_]) -> str:
+def _which_rows(rows: Mask) -> str:
     return "" if len(rows) == 1 else f", for the measurements at {describe_indices(rows)}"

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from obsproj.base.types import Array, Indices
+from obsproj.base.types import Array, Indices, Mask
 
 # A distance is the length of the Newton step in posterior standard deviations, free of any unit.
 _NEAR, _NEARLY_THERE, _SAME_MODE, _CONVERGED, _POLISHED = 1.0, 0.1, 1e-2, 1e-4, 1e-7
@@ -43,7 +42,7 @@ class Minima:
     points: Array
     hessians: Array
     costs: Array
-    converged: NDArray[np.bool_]
+    converged: Mask
 
 
 def minimise_all(objectives: Objectives, starts: Array) -> Minima:
@@ -139,7 +138,7 @@ class _Search:
         self._hessians[which], self._decomposed[which] = hessians, False
         self._newton[which], self.distances[which] = _newton(hessians, self._gradients[which])
 
-    def _propose(self, which: Indices) -> tuple[Array, Array, NDArray[np.bool_]]:
+    def _propose(self, which: Indices) -> tuple[Array, Array, Mask]:
         """The steps, the decrease that the quadratic models predict, and which are Newton's."""
         steps, predicted = self._newton[which], self.distances[which] ** 2 / 2
         inside = np.isfinite(predicted) & (np.linalg.norm(steps, axis=1) <= self._radii[which])

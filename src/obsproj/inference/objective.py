@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from obsproj.base.types import Array, Indices
+from obsproj.base.types import Array, Indices, Mask
 from obsproj.inference.misfit import Misfit
 from obsproj.models.derivatives import Differentiable
 
@@ -46,7 +45,7 @@ class _CheapSteps:
         self._in_a_bowl = np.zeros(solves, dtype=bool)
         self._last_costs = np.full(solves, np.inf)
 
-    def take(self, which: Indices, costs: Array) -> NDArray[np.bool_]:
+    def take(self, which: Indices, costs: Array) -> Mask:
         self._left[which[self._last_costs[which] - costs < _LEAST_PROGRESS]] = 0
         self._last_costs[which] = costs
         allowed = self._in_a_bowl[which] & (self._left[which] > 0)

@@ -10,10 +10,9 @@ from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import block_diag, orth, solve_triangular
 
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Mask
 from obsproj.linalg.triangular import stack_on_identity
 
 
@@ -50,7 +49,7 @@ class Divergence:
         )
         return confined, space
 
-    def cost_function(self, free: NDArray[np.bool_]) -> Callable[[Array], Any]:
+    def cost_function(self, free: Mask) -> Callable[[Array], Any]:
         """The cost of an orthonormal basis in the coordinates `free`, with all others kept."""
         size = self.linear.shape[1]
         # Roots of the precision with all the coordinates, and with the frozen ones alone.

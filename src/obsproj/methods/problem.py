@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from obsproj.base.labels import Labels
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Mask
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.linalg.bases import complete
 from obsproj.moments.moments import Moments
@@ -32,7 +31,7 @@ class Problem:
     forward: Callable[[Array], Any] | None = None
     target: Array | None = None
     output_names: Labels | None = None
-    informative: NDArray[np.bool_] | None = None
+    informative: Mask | None = None
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,9 @@ from math import factorial
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss, hermevander
-from numpy.typing import NDArray
 
 from obsproj.base.checks import as_count
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Mask
 from obsproj.distributions.gaussian import Gaussian, root_of
 from obsproj.linalg.products import ENTRIES_IN_CACHE
 from obsproj.moments.axes import first_of
@@ -86,7 +85,7 @@ class HermiteChaos:
             coefficients[some] = table.reshape(-1, len(outputs))[:, wanted]
         return coefficients
 
-    def _least_squares(self, ran: NDArray[np.bool_], outputs: Array, why: str) -> Array:
+    def _least_squares(self, ran: Mask, outputs: Array, why: str) -> Array:
         """With the rule's weights, so that with every node it would be the projection."""
         weights = np.sqrt(self._weights[ran])[:, None]
         values = weights * self.polynomials(self.nodes[ran])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from obsproj.base.labels import Labels
-from obsproj.base.types import EPSILON, Array, Indices
+from obsproj.base.types import EPSILON, Array, Indices, Mask
 from obsproj.distributions.covariance.base import require_regular
 from obsproj.distributions.covariance.dense import Dense
 from obsproj.distributions.covariance.factored import Factored
@@ -16,6 +16,7 @@ from obsproj.linalg.triangular import upper_root
 
 _DEPENDENT = 1e-7
 _LARGE_OFFSET = 10
+FOLDS = 10
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,12 @@ def places_of(anomalies: Array) -> Indices:
     # A regular design has many runs with one total, which a second, uneven sum tells apart.
     uneven = np.einsum("ij,j->i", anomalies, weights * np.cos(np.arange(len(weights))))
     return np.unique(np.column_stack([total, uneven]), axis=0, return_inverse=True)[1].ravel()
+
+
+def folds_of(places: Indices) -> list[Mask]:
+    """The runs that each fold holds out. Those that share a place stay together."""
+    count = min(FOLDS, int(places.max()) + 1)
+    return [places % count == fold for fold in range(count)]
 
 
 def _rotation(regressors: Array, complete: bool) -> Array:

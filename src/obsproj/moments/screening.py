@@ -6,12 +6,11 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from obsproj.base.checks import as_real
 from obsproj.base.label_doubts import warn_of_unpaired_runs
 from obsproj.base.labels import Labelled, Labels, as_labelled, in_order, labels_of, match
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Mask
 from obsproj.moments.axes import first_of, run_labels, runs_first
 from obsproj.moments.wild_values import wild_entries
 
@@ -116,7 +115,7 @@ def _without_wild_runs(ensemble: Ensemble) -> Ensemble:
     )
 
 
-def _leave_out(ensemble: Ensemble, bad: NDArray[np.bool_], cause: str, advice: str) -> Ensemble:
+def _leave_out(ensemble: Ensemble, bad: Mask, cause: str, advice: str) -> Ensemble:
     count = np.count_nonzero(bad)
     summary = f"{count} of {len(bad)} runs {cause}: "
     noun = "run" if ensemble.runs_are_labelled else "row index"

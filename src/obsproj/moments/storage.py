@@ -1,8 +1,6 @@
 """Moments as the nested arrays that an archive holds."""
 
-import numpy as np
-
-from obsproj.base.labels import Labels, as_labels
+from obsproj.base.labels import as_labels
 from obsproj.base.types import Tree
 from obsproj.distributions.gaussian import Gaussian, gaussian_from_tree, gaussian_to_tree
 from obsproj.linalg.implicit import matrix_from_tree, matrix_to_tree
@@ -18,7 +16,7 @@ def moments_to_tree(moments: Moments) -> Tree:
         "mean": moments.mean,
         "columns": matrix_to_tree(moments.columns),
         "mixing": moments.mixing,
-        "observation_names": labels_to_array(moments.observation_names),
+        "observation_names": moments.observation_names,
         "is_linear": moments.is_linear,
         "design": None if moments.design is None else matrix_to_tree(moments.design),
         "runs": vars(evidence) if isinstance(evidence, Runs) else None,
@@ -45,7 +43,3 @@ def moments_from_tree(tree: Tree, prior: Gaussian | None = None) -> Moments:
         evidence=evidence,
         round_off=tree.get("round_off"),
     )
-
-
-def labels_to_array(labels: Labels | None) -> np.ndarray | None:
-    return None if labels is None else np.array(labels)

@@ -1,9 +1,8 @@
 """Fill values and blow-ups in an ensemble, told apart from heavy tails and narrow peaks."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from obsproj.base.types import Array, Indices
+from obsproj.base.types import Array, Indices, Mask
 
 # A wild value lies this many times further from its column's median than any ordinary value.
 _GAP = 50
@@ -39,7 +38,7 @@ def wild_entries(table: Array) -> tuple[Indices, Indices]:
     return runs[wild], suspects[columns[wild]]
 
 
-def _beyond_a_gap(distances: Array, most: int, largest_ordinary: float) -> NDArray[np.bool_]:
+def _beyond_a_gap(distances: Array, most: int, largest_ordinary: float) -> Mask:
     ordered = np.sort(distances, axis=0)
     typical, below, above = ordered[len(ordered) // 2], ordered[-most - 1 : -1], ordered[-most:]
     light_tailed = (typical > 0) & (below / _LIGHT_TAIL <= typical)
@@ -48,7 +47,7 @@ def _beyond_a_gap(distances: Array, most: int, largest_ordinary: float) -> NDArr
     return distances >= np.where(is_gap, above, np.inf).min(axis=0)
 
 
-def _are_fills(values: Array) -> NDArray[np.bool_]:
+def _are_fills(values: Array) -> Mask:
     """A large value that recurs exactly is a code for a missing one."""
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     return (counts[which] > 1) & (np.abs(values) >= _SMALLEST_FILL_VALUE)

@@ -11,30 +11,26 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import eigh, svd
 
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Mask
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.linalg.products import gram, product
 from obsproj.linalg.triangular import upper_root
 from obsproj.methods.problem import Problem
 from obsproj.methods.registry import Method
-from obsproj.moments.ensemble import Runs
+from obsproj.moments.ensemble import Runs, folds_of
 from obsproj.moments.moments import factor_times, plain_sample_moments
 from obsproj.moments.spectrum import decompose
 from obsproj.moments.targets import white_target
 from obsproj.projection.reduced_model import ReducedModel
 from obsproj.projection.validation import NEGLIGIBLE, Validation, student_factor
 
-_FOLDS = 10
 # With this many runs for each direction that is fitted, the fit flatters itself by 2% at most.
 _AMPLE_RUNS = 100
 # A linear model is only flattered by the sampling error of its prior, and needs fewer.
 _AMPLE_RUNS_IF_LINEAR = 10
 _DOMINANT = 25
-
-Mask = NDArray[np.bool_]
 
 
 class _Fold(NamedTuple):
@@ -58,8 +54,7 @@ class CrossValidation(Validation):
         self._runs, self._rng = runs, deepcopy(problem.rng)
         self._parameters = runs.white[:, : problem.moments.white_parameters]
         self._distinct = int(runs.places.max()) + 1
-        count = min(_FOLDS, self._distinct)
-        self._held_out = [runs.places % count == fold for fold in range(count)]
+        self._held_out = folds_of(runs.places)
         self._ample = self._distinct >= _AMPLE_RUNS * len(problem.spectrum.signal)
 
     @property

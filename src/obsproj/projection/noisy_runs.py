@@ -11,16 +11,15 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from obsproj.base.checks import describe_indices
-from obsproj.base.types import EPSILON, Array
+from obsproj.base.types import EPSILON, Array, Mask
 from obsproj.distributions.covariance.base import Covariance
 from obsproj.distributions.covariance.diagonal import Diagonal
 from obsproj.distributions.covariance.low_rank import DiagonalPlusLowRank
 from obsproj.distributions.gaussian import Gaussian, prior_root
 from obsproj.linalg.triangular import upper_root
-from obsproj.moments.ensemble import centre, places_of, sample_prior
+from obsproj.moments.ensemble import FOLDS, centre, folds_of, places_of, sample_prior
 from obsproj.moments.moments import Moments
 from obsproj.moments.screening import Ensemble
 from obsproj.projection.fitting import project
@@ -30,7 +29,6 @@ from obsproj.projection.reduced_model import ReducedModel
 from obsproj.projection.ridge import choose_ridge
 from obsproj.projection.validation import student_factor
 
-_FOLDS = 10
 # An estimate that does no better than the prior keeps this much signal, and is given little weight.
 _LEAST_EXPLAINED = 1e-2
 _FAR_WIDER = 3
@@ -41,11 +39,9 @@ Reduce = Callable[[Moments, Gaussian], Projection]
 def project_noisy_runs(ensemble: Ensemble, correlated: bool, reduce: Reduce) -> Projection:
     """The projection that `reduce` makes of the learnt model, with held-out error bars."""
     runs = _Runs(ensemble)
-    return (
-        _with_correlated_noise(runs, reduce)
-        if correlated
-        else _with_independent_noise(runs, reduce)
-    )
+    if correlated:
+        return _with_correlated_noise(runs, reduce)
+    return _with_independent_noise(runs, reduce)
 
 
 def _with_correlated_noise(runs: "_Runs", reduce: Reduce) -> Projection:
@@ -142,13 +138,12 @@ class _Runs:
         self.fit = _LinearFit.of(self.white, self.outputs)
 
     @cached_property
-    def folds(self) -> list[NDArray[np.bool_]]:
+    def folds(self) -> list[Mask]:
         """Replicates stay together, or a run would be predicted from its own copy."""
         places = places_of(self._deviations)
-        if places.max() + 1 < max(_FOLDS, 2 * self.white.shape[1]):  # a few levels, such as classes
+        if places.max() + 1 < max(FOLDS, 2 * self.white.shape[1]):  # a few levels, such as classes
             places = places_of(np.hstack([self.outputs, self._deviations]))
-        count = min(_FOLDS, int(places.max()) + 1)
-        return [places % count == fold for fold in range(count)]
+        return folds_of(places)
 
     def require_noise(self) -> None:
         magnitudes = np.square(self._mean[self.varies]) + np.square(self.fit.slopes).sum(axis=1)

@@ -7,9 +7,8 @@ with penalty D. So D is chosen for the error of that regression on held-out runs
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Mask
 from obsproj.distributions.estimation.structure import Structure, fit_structure
 
 # As fractions of the outputs' total variance.
@@ -17,9 +16,7 @@ _PENALTIES = np.geomspace(1e-13, 10, 57)
 _MOST_FACTORS = 15
 
 
-def choose_ridge(
-    white: Array, outputs: Array, folds: list[NDArray[np.bool_]]
-) -> tuple[Array, Array]:
+def choose_ridge(white: Array, outputs: Array, folds: list[Mask]) -> tuple[Array, Array]:
     """The n variances D, and the N × q errors of the parameters `white`, fold after fold."""
     by_fold = []
     for held in folds:
@@ -50,7 +47,7 @@ def _shapes(parameters: Array, anomalies: Array) -> Iterator[Array]:
     yield np.where(constant, np.inf, np.maximum(own, 1e-6 * spreads))
 
 
-def _errors(parameters: Array, outputs: Array, held: NDArray[np.bool_]) -> Array:
+def _errors(parameters: Array, outputs: Array, held: Mask) -> Array:
     """The errors on the `held` runs, for each penalty in turn."""
     training = outputs[~held]
     if len(training) <= training.shape[1]:

@@ -18,7 +18,7 @@ from obsproj.distributions.gaussian import (
 )
 from obsproj.linalg.implicit import stored_bytes, times
 from obsproj.moments.ensemble import Runs
-from obsproj.moments.storage import labels_to_array, moments_from_tree, moments_to_tree
+from obsproj.moments.storage import moments_from_tree, moments_to_tree
 from obsproj.projection.full_model import FullModel
 from obsproj.projection.reduced_model import Reduced, ReducedModel, WideModel
 
@@ -47,9 +47,9 @@ def parts_to_tree(parts: Parts) -> Tree:
         "format": _FORMAT,
         "format_version": _FORMAT_VERSION,
         **{name: parts[name] for name in (*_PLAIN, "exact", "target")},
-        "observation_names": labels_to_array(parts["observation_names"]),
+        "observation_names": parts["observation_names"],
         "observation_dimension": parts["_observation_dimension"],
-        "target_names": labels_to_array(parts["target_names"]),
+        "target_names": parts["target_names"],
         "ignored": parts["_ignored"],
         "prior": _prior_to_tree(reduced.prior),
         "signal": reduced.signal,

@@ -1,5 +1,6 @@
 """Many small blocks of one size, which are factored and solved all at once."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -18,12 +19,9 @@ from obsproj.linalg.products import ENTRIES_IN_CACHE
 def from_stack(stack: Any, name: str) -> Covariance:
     """For an array of shape (k, m, m). The sparse form mends, or refuses, one that is not clean."""
     if stack.dtype == float and np.array_equal(stack, stack.transpose(0, 2, 1)):
-        try:
-            lower = np.linalg.cholesky(stack)
-        except np.linalg.LinAlgError:
-            return as_covariance(_as_sparse(stack), name)
-        if np.isfinite(lower).all():
-            return EqualBlocks(stack.copy(), lower, name)
+        with suppress(np.linalg.LinAlgError):
+            if np.isfinite(lower := np.linalg.cholesky(stack)).all():
+                return EqualBlocks(stack.copy(), lower, name)
     return as_covariance(_as_sparse(stack), name)
 
 

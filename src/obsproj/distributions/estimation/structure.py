@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import eigh, solve_triangular
 from scipy.special import polygamma
 
-from obsproj.base.types import Array, Indices
+from obsproj.base.types import Array, Indices, Mask
 from obsproj.distributions.estimation.roots import SparseRoot
 
 # No entry is taken to be predictable to better than this fraction of its variance.
@@ -154,7 +153,7 @@ def _searched_regressions(draws: Array, freedom: int) -> tuple[Indices, Array]:
     return neighbours, coefficients * lengths[:, None] / lengths[neighbours]
 
 
-def _select_forward(grams: Array, allowed: NDArray[np.bool_], freedom: int) -> Array:
+def _select_forward(grams: Array, allowed: Mask, freedom: int) -> Array:
     """Regress the last variable of each Gram matrix on those others that help significantly."""
     entries = np.arange(len(grams))
     left, chosen = grams.copy(), np.zeros(allowed.shape, dtype=bool)

@@ -19,7 +19,6 @@ from obsproj.inference.results.bands import without_correlations
 from obsproj.inference.results.marginals import Marginals
 from obsproj.inference.results.panels import Abscissa
 from obsproj.linalg.implicit import matrix_from_tree, matrix_to_tree
-from obsproj.moments.storage import labels_to_array
 from obsproj.projection.projection import Projection
 from obsproj.projection.saving import parts_from_tree, parts_to_tree
 
@@ -39,7 +38,7 @@ def save_fit(path: FilePath, fields: dict[str, Any]) -> None:
         "format": _FORMAT,
         "format_version": _FORMAT_VERSION,
         **{name: fields[name] for name in _PLAIN},
-        "names": labels_to_array(fields["names"]),
+        "names": fields["names"],
         "projection": None if projection is None else parts_to_tree(vars(projection)),
         "marginals": fields["_marginals"]._asdict(),
         "abscissas": _numbered(abscissas),
@@ -92,11 +91,8 @@ def _emulator_from_tree(tree: Tree) -> Emulator:
         basis = matrix_from_tree(each["basis"])
         basis = basis if isinstance(basis, np.ndarray) else basis.tocsc()
         at_draws = coordinates[each["coordinates"]]
-        if (len(at_draws), *basis.shape) != (
-            len(tree["samples"]),
-            at_draws.shape[1],
-            len(each["columns"]),
-        ):
+        expected = len(tree["samples"]), at_draws.shape[1], len(each["columns"])
+        if (len(at_draws), *basis.shape) != expected:
             raise ValueError("the predictions do not match the draws")
         if each["link"] not in INVERSES:
             raise ValueError(f"there is no link {each['link']!r}")
