@@ -121,7 +121,7 @@ def large_fit(family, size):
 def small_fits(seeds):
     """The own seconds of a small fit with a known Gaussian, at best."""
     forward, noise = unpacking(noisy.decay(40)), op.Gaussian(0, 0.01)
-    y = noisy.normal(np.random.default_rng(0)).y
+    y = np.random.default_rng(0).normal(forward([2, 0.7]), 0.1)
     return min(timed_fit(forward, noisy.DECAY, noise, y, seed=seed)[1] for seed in range(seeds))
 
 
