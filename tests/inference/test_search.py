@@ -10,6 +10,7 @@ from scipy import stats
 
 import obsproj as op
 from benchmarks.black_boxes import public, textbook
+from obsproj.inference.blackbox.draws import PriorDraws
 from obsproj.inference.blackbox.search import Search
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -69,9 +70,16 @@ def test_a_suspect_mode_calls_for_more_starts(monkeypatch, unmodelled, noise, is
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_mirror_image_with_a_small_basin_is_found(seed):
+def test_a_mirror_image_to_which_no_start_leads_is_found(seed, monkeypatch):
     def peaks(x):
         return textbook.two_lines(*x, 0.12, 0)
+
+    def with_centres_apart(self, count, take=PriorDraws.take):
+        white = take(self, count)
+        white[:, [1, 3]] = np.abs(white[:, [1, 3]]) * [-1, 1]
+        return white
+
+    monkeypatch.setattr(PriorDraws, "take", with_centres_apart)
 
     # Each centre is expected near one peak, but could be the other.
     priors = [

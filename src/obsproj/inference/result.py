@@ -370,7 +370,7 @@ class Fit:
 
     def __repr__(self) -> str:
         shown = self.samples[:, :_MOST_ROWS_SHOWN]
-        names = (self.names or [f"x[{i}]" for i in range(shown.shape[1])])[:_MOST_ROWS_SHOWN]
+        names = self._column_names[:_MOST_ROWS_SHOWN]
         width = max(map(len, names))
         lines = [" " * width + "".join(f"{head:>13}" for head in ("mean", "std", "5%", "95%"))]
         for name, draws in zip(names, shown.T, strict=True):
