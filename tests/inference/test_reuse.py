@@ -116,6 +116,17 @@ def test_known_draws_of_the_prior_save_runs():
     assert fit.runs < min(cold.runs, 100)
 
 
+def test_a_run_that_blew_up_does_not_spoil_the_others():
+    case = textbook.CASES["predation"]
+    x = draws_of(case.prior, 300)
+
+    def unstable(point):
+        return case.forward(point) * (1e90 if np.array_equal(point, x[0]) else 1)
+
+    fit = op.infer(unstable, *case.arguments[1:], known=(x, [unstable(row) for row in x]))
+    assert fit.converged and fit.runs < 120
+
+
 def test_thousands_of_known_runs_are_thinned_and_those_outside_the_prior_left_out():
     x = np.vstack([draws_of(POSITIVE, 5000), [[-1, 1]]])
     fit = op.infer(decay, POSITIVE, NOISE, Y, known=(x, decay(x.T[..., None])))

@@ -18,6 +18,7 @@ _GROWTH_BEFORE_TUNING = 1.5  # of the runs
 # Misfits span orders of magnitude, and one kernel cannot serve them all. So runs are interpolated
 # to a thousandth of their misfit up to the typical one, and ever more loosely beyond.
 _PRECISION, _TYPICAL_QUANTILE, _WILD = 1e-3, 0.4, 2.0
+_BLOWN_UP = 1e12  # times the typical misfit: such a run tells nothing, and could overflow
 # Errors, as shares of the rise. Below the first, a path needs no run. At the second, it ends.
 _TRUSTED, _LOST = 0.25, 0.8
 # Strides are short, so that a path settles the stiff directions first, and then follows the valley
@@ -33,18 +34,15 @@ class Survey:
 
     def __init__(self, runs: Runs, previous: "Survey | None") -> None:
         self._runs, self.count, size = runs, len(runs), runs.prior.size
-        self._used = used = _training_runs(runs)
-        # Runs that are far apart stand for the prior, however the others cluster.
-        apart = spread_out(runs.white[used], 10 + size)
-
-        def relative(values: Array) -> tuple[Array, float]:
-            typical = float(np.quantile(values[apart], _TYPICAL_QUANTILE)) or 1.0
-            return np.minimum(values / typical, 1e50), typical
-
+        used = _training_runs(runs)
         changes = np.linalg.norm(runs.residuals[used] - runs.residuals[runs.best], axis=1)
-        relevance = 1 / (1 + relative(changes)[0]) ** 4
+        changes /= _typical(changes, runs.white[used])
+        self._used = used = used[changes < _BLOWN_UP]
+        relevance = 1 / (1 + changes[changes < _BLOWN_UP]) ** 4
         self._reduction = reduce_runs(runs, used, relevance, _MOST_OUTPUTS + size)
-        misfits, self._scale = relative(np.linalg.norm(self._reduction.of_runs, axis=1) + 1)
+        misfits = np.linalg.norm(self._reduction.of_runs, axis=1) + 1
+        self._scale = _typical(misfits, runs.white[used])
+        misfits /= self._scale
         tolerances = misfits * (_PRECISION + (misfits / (misfits + _WILD)) ** 2)
         outputs = self._reduction.of_runs / self._scale
         self._tuned_at: int = len(runs)
@@ -123,6 +121,12 @@ class Survey:
             if doubts[-1] > _LOST and len(path) > 2:
                 break
         return np.array(path), np.array(outputs), np.array(doubts)
+
+
+def _typical(values: Array, white: Array) -> float:
+    """Among runs that are far apart, which stand for the prior however the others cluster."""
+    apart = spread_out(white, 10 + white.shape[1])
+    return float(np.quantile(values[apart], _TYPICAL_QUANTILE)) or 1.0
 
 
 def _training_runs(runs: Runs) -> Indices:
