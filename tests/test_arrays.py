@@ -218,6 +218,7 @@ def plain_answer(entry):
 def warnings_are_errors():
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
+        warnings.filterwarnings("ignore", ".*taken to follow noise")  # as DESIGN.dot is
         yield
 
 

@@ -72,7 +72,8 @@ def test_a_model_may_change_the_order_of_its_output():
 
 
 def test_an_unlabelled_model_follows_the_noise_or_else_its_jacobian():
-    assert_same(op.laplace(decay, PRIOR, op.Gaussian(0, series(STD**2)), series(Y, 2)), plain())
+    with pytest.warns(UserWarning, match="taken to follow noise"):
+        assert_same(op.laplace(decay, PRIOR, op.Gaussian(0, series(STD**2)), series(Y, 2)), plain())
     found = op.laplace(
         decay, PRIOR, NOISE, series(Y, 2), jacobian=lambda x: pd.DataFrame(slopes(x), NAMES)
     )

@@ -1,5 +1,7 @@
 """Every function that takes a measurement lines it up, and leaves out missing values, alike."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,3 +58,75 @@ def test_infer_leaves_out_the_same_values():
     with pytest.warns(UserWarning, match="missing"):
         expected = op.posterior(MOMENTS, noise, Y)
     assert_allclose((fit.mean - expected.mean) / expected.std, 0, atol=0.1)
+
+
+def solved(how, design, noise, y):
+    if how == "posterior":
+        return op.posterior(op.Moments.linear(design, PRIOR), noise, y)
+    if how == "accumulator":
+        accumulator = op.Accumulator(PRIOR)
+        accumulator.add(design, noise, y)
+        return accumulator.posterior()
+    if how == "adapt":
+        return op.adapt(lambda x: design @ x, PRIOR, noise, y, 2, starts=1).posterior(y)
+    return getattr(op, how)(lambda x: design @ x, PRIOR, noise, y)
+
+
+EVERY_WAY = pytest.mark.parametrize(
+    "how", ["posterior", "accumulator", "laplace", "adapt", "infer"]
+)
+ERRORS = pd.Series(np.linspace(0.1, 0.6, 6), DESIGN.index)
+WHOLE = DESIGN @ [1, -2] + ERRORS * RNG.normal(size=6)
+RIGHT = op.posterior(MOMENTS, op.Gaussian(0, ERRORS**2), WHOLE)
+
+
+def warnings_of_right_result(*arguments):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        assert_allclose((solved(*arguments).mean - RIGHT.mean) / RIGHT.std, 0, atol=0.1)
+    return " ".join(str(warning.message) for warning in said)
+
+
+@EVERY_WAY
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_model_that_counts_its_observations_sets_their_order(how, first):
+    design, errors, y = (each.set_axis(first + np.arange(6)) for each in (DESIGN, ERRORS, WHOLE))
+    assert not warnings_of_right_result(how, design, op.Gaussian(0, errors[::-1] ** 2), y[::-1])
+
+
+def test_a_default_index_that_sets_the_order_is_pointed_out():
+    design, errors, y = (each.reset_index(drop=True) for each in (DESIGN, ERRORS, WHOLE))
+    noise = op.Gaussian(0, errors[::-1] ** 2)
+    assert "default index" in warnings_of_right_result("laplace", design, noise, y[::-1])
+
+
+def test_y_follows_a_models_count_whatever_the_noise_is_called():
+    design, y = (each.set_axis(range(1, 7)) for each in (DESIGN, WHOLE))
+    warnings_of_right_result("infer", design, op.Gaussian(0, ERRORS**2), y[::-1])
+
+
+@EVERY_WAY
+def test_an_order_that_no_label_settles_is_pointed_out(how):
+    bare, labelled = op.Gaussian(0, ERRORS.to_numpy() ** 2), op.Gaussian(0, ERRORS**2)
+    assert "follow the model" in warnings_of_right_result(how, DESIGN, bare, WHOLE[::-1])
+    assert "follow noise" in warnings_of_right_result(how, DESIGN.to_numpy(), labelled, WHOLE[::-1])
+    assert not warnings_of_right_result(how, DESIGN, bare, WHOLE)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cov", [np.ones(6), 0.5 ** abs(np.subtract.outer(range(6), range(6)))])
+def test_an_order_that_does_not_matter_is_not(cov):
+    op.posterior(MOMENTS, op.Gaussian(0, cov), WHOLE[::-1])
+
+
+def test_parameters_that_are_counted_keep_their_order():
+    prior = op.Gaussian([0, 0], [1, 4], names=[1, 2])
+    design, noise = DESIGN.set_axis([2, 1], axis=1), op.Gaussian(0, 1)
+    accumulator, moments = op.Accumulator(prior), op.Moments.linear(design, prior)
+    for rows in (slice(3), slice(3, 6)):
+        accumulator.add(design[rows], noise, WHOLE[rows])
+    expected, projection = op.posterior(moments, noise, WHOLE), op.project(moments, noise)
+    mode = op.laplace(lambda x: design @ x[::-1], prior, noise, WHOLE, projection=projection)
+    for found in (accumulator.posterior(), mode):
+        assert found.names == ("1", "2")
+        assert_allclose(found.mean, expected.mean[::-1], atol=1e-6)

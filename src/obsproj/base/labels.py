@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.label_doubts import doubt_of_shuffled_count, seem_unrelated
-from obsproj.base.label_keys import comparable
+from obsproj.base.label_keys import comparable, in_common
 from obsproj.base.label_text import Labels, Numbering, as_labels, first_few
 from obsproj.base.types import Indices
 
@@ -173,6 +173,41 @@ def best_labels(*candidates: Labels | None) -> Labels | None:
     return min(
         (labels for labels in candidates if labels is not None), key=only_counts, default=None
     )
+
+
+def leading_labels(*candidates: Labels | None) -> Labels | None:
+    """As `best_labels`, for arrays that are not yet aligned. The first with labels sets the order.
+
+    Its count gives way to other labels, but not to its own numbers, which may be in another order.
+    """
+    first = next((labels for labels in candidates if labels is not None), None)
+    best = best_labels(*candidates)
+    if first is None or best is None or best is first or not (shared := in_common(best, first)):
+        return best
+    shown = first_few(best, _QUOTED)
+    if shared < len(best):
+        if len(best) == len(first) and not _increase(best):
+            _warn(
+                f"the labels {shown} are matched by position, since the model only numbers its "
+                "own; check that this is right"
+            )
+        return best
+    if isinstance(first, Numbering) and not _increase(best):
+        _warn(
+            f"the labels {shown} are put in the order of the model's, which are only pandas' "
+            "default index; to match by position, remove either with .to_numpy()"
+        )
+    return first
+
+
+def shuffle_between(given: Labels | None, expected: Labels | None) -> Indices | None:
+    """As `match`, in silence, and None unless they are the same labels in another order."""
+    if not given or not expected or len(given) != len(expected) or given == expected:
+        return None
+    if ABSENT in (order := _places(given, expected)):
+        order = _places(*comparable(given, expected))
+    is_shuffle = np.array_equal(np.sort(order), np.arange(len(order)))
+    return order if is_shuffle and (np.diff(order) < 0).any() else None
 
 
 def _places(given: Labels, expected: Labels) -> Indices:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.checks import as_output, describe_indices, snapshot
-from obsproj.base.labels import Labelled, Labels, as_labelled, best_labels, match
+from obsproj.base.labels import Labelled, Labels, as_labelled, leading_labels, match
 from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian, as_prior, sized
 from obsproj.models.derivatives import Function, supplied_jacobian
 from obsproj.models.naming import with_names
 from obsproj.models.outputs import Axis, axis_of
-from obsproj.projection.gaussian_data import GaussianData, line_up
+from obsproj.projection.gaussian_data import GaussianData, line_up, warn_of_two_orders
 from obsproj.projection.projection import Projection
 
 
@@ -51,7 +51,8 @@ def as_inputs(
 
     # An unlabelled model is taken to be in the order of whatever was made for it.
     projected = None if projection is None else projection.observation_names
-    labels = best_labels(observations.labels, projected, getattr(noise, "names", None))
+    warn_of_two_orders(y, noise, observations.labels or projected)
+    labels = leading_labels(observations.labels, projected, noise.names)
     if labels is None or len(labels) != observations.size:
         labels = observations.labels or _row_labels(forward, jacobian, prior, observations)
     observations = replace(observations, labels=labels)
@@ -77,7 +78,7 @@ def _prior_for(prior: Gaussian, projection: Projection) -> Gaussian:
     fitted = projection._reduced.prior
     prior = as_prior(prior, len(fitted.mean))
     match(prior.names, fitted.names, "prior", "the projection's parameters")
-    return Gaussian(prior.mean, prior.cov, names=best_labels(prior.names, fitted.names))
+    return Gaussian(prior.mean, prior.cov, names=leading_labels(prior.names, fitted.names))
 
 
 def _row_labels(

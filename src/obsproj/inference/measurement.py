@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.checks import as_measurement, describe_indices
-from obsproj.base.labels import ABSENT, Labelled, Labels, best_labels
+from obsproj.base.labels import ABSENT, Labelled, Labels, leading_labels, shuffle_between
 from obsproj.base.layout import Layout, Part, flatten, split
 from obsproj.base.types import Array
 from obsproj.distributions.gaussian import Gaussian, informative, sized
@@ -16,7 +16,7 @@ from obsproj.distributions.priors import IndependentPrior
 from obsproj.inference.arguments import per_entry, places_in_table, take
 from obsproj.inference.likelihood.data_set import NO_GROUP, DataSet
 from obsproj.inference.noise import Noise
-from obsproj.projection.gaussian_data import GaussianData, missing_message
+from obsproj.projection.gaussian_data import GaussianData, missing_message, warn_of_two_orders
 
 _TRIAL_ROWS = 3
 _LEVELS = ("std", "scale")  # where one is infinite, its observation is ignored
@@ -144,8 +144,13 @@ def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[Data
     name, gaussian = _named("y", part.key), data.noise
     labels = None
     if len(part.shape) == len(given.shape) == 1:
-        labels = best_labels(part.labels[0], getattr(gaussian, "names", None))
-        if labels is not None and len(labels) != part.size:
+        numbers = Labelled(np.arange(given.size), given.labels)
+        warn_of_two_orders(numbers, gaussian, part.labels[0], _named("noise", part.key))
+        labels = leading_labels(part.labels[0], getattr(gaussian, "names", None))
+        if labels is not part.labels[0] and (
+            len(labels or ()) != part.size
+            or shuffle_between(given.labels[0], part.labels[0]) is not None
+        ):
             labels = part.labels[0]
         if labels is not None and given.labels[0] is None and given.size == part.size:
             # The arguments that have labels can only now be put in order.
@@ -153,7 +158,6 @@ def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[Data
         if isinstance(gaussian, Gaussian):
             gaussian = sized(gaussian, part.size, _named("noise", part.key), labels)
         try:
-            numbers = Labelled(np.arange(given.size), given.labels)
             found = as_measurement(numbers, part.size, labels=labels)
         except ValueError as error:
             raise ValueError(error if part.key is None else f"in {part.key!r}, {error}") from None

@@ -7,7 +7,7 @@ import numpy as np
 
 from obsproj.base.archive import open_versioned, save_tree
 from obsproj.base.checks import as_count, as_finite, require_dense
-from obsproj.base.labels import Labels, best_labels, in_order, match
+from obsproj.base.labels import Labels, in_order, leading_labels, match
 from obsproj.base.types import Array, FilePath
 from obsproj.distributions.covariance.diagonal import Diagonal
 from obsproj.distributions.gaussian import (
@@ -25,6 +25,7 @@ from obsproj.moments.design import as_design
 from obsproj.moments.moments import Moments, factor_times
 from obsproj.moments.spectrum import Spectrum, decompose, reduce_once
 from obsproj.projection.full_model import FullModel
+from obsproj.projection.gaussian_data import warn_of_two_orders
 from obsproj.projection.reduced_model import ReducedModel
 
 _FORMAT, _FORMAT_VERSION = "obsproj accumulator", 1
@@ -99,7 +100,7 @@ class Accumulator:
         >>> accumulator.observations
         2
         """
-        block, names = self._block(design, noise)
+        block, names = self._block(design, noise, y)
         measurement = block.line_up(y)
         if not measurement.observed.any():
             if measurement.missing.any():
@@ -280,19 +281,22 @@ class Accumulator:
             accumulator._absorb(summary, tree["observations"], None)
             return accumulator
 
-    def _block(self, design: Any, noise: Gaussian) -> tuple[FullModel, Labels | None]:
+    def _block(
+        self, design: Any, noise: Gaussian, y: Any = None
+    ) -> tuple[FullModel, Labels | None]:
         """The block in this accumulator's white parameters, and its names for the parameters."""
         matrix, rows, columns, _ = as_design(design, self.prior)
         sized_prior(self.prior, matrix.shape[1], columns)
         order = match(self.prior.names, columns, "prior", "the design")
         mean, root = in_order(self.prior.mean, order), in_order(root_of(self.prior).root(), order)
+        warn_of_two_orders(y, noise, rows)
         noise = sized(noise, matrix.shape[0], "noise", rows)
         return FullModel(Moments(self.prior, times(matrix, mean), matrix, root), noise), columns
 
     def _absorb(self, rows: Array, observations: int, names: Labels | None) -> None:
         self._summary = upper_root(np.vstack([self._summary, rows]))[: len(self._summary)]
         self.observations += observations
-        if (names := best_labels(self.prior.names, names)) != self.prior.names:
+        if (names := leading_labels(self.prior.names, names)) != self.prior.names:
             self.prior = Gaussian(self.prior.mean, self.prior.cov, names=names)
 
     def _spectrum(self, rank: int | None) -> Spectrum:

@@ -20,6 +20,7 @@ from obsproj.moments.moments import Moments
 from obsproj.moments.spectrum import decompose
 from obsproj.moments.targets import aim, as_target
 from obsproj.projection.full_model import FullModel, validation_of
+from obsproj.projection.gaussian_data import warn_of_two_orders
 from obsproj.projection.projection import Projection
 from obsproj.projection.ranks import (
     LOSS_RESOLUTION,
@@ -186,7 +187,9 @@ def posterior(moments: Moments, noise: Gaussian, y: Any) -> Gaussian:
     >>> result.mean, result.std
     (array([1.5]), array([0.5]))
     """
-    return _checked_model(moments, noise).posterior(y)
+    whole = _checked_model(moments, noise)
+    warn_of_two_orders(y, noise, moments.observation_names)
+    return whole.posterior(y)
 
 
 def assemble(

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.checks import as_measurement, describe_indices
-from obsproj.base.labels import Labels, as_labelled, only_counts
+from obsproj.base.label_keys import in_common
+from obsproj.base.labels import Labels, as_labelled, only_counts, shuffle_between
 from obsproj.base.types import Array, Indices, Mask
 from obsproj.distributions.gaussian import Gaussian, sized
 from obsproj.moments.axes import first_of, observations_last
@@ -72,6 +73,41 @@ def missing_message(name: str, missing: Mask, observed: Mask, labels: Labels | N
     # One of several data sets may have no measurement at all.
     rest = f"; the result uses the {others} observations" if observed.any() else ""
     return f"{name} is missing (NaN) at {where}: marginalised{rest}"
+
+
+def warn_of_two_orders(y: Any, noise: Any, labels: Labels | None, name: str = "noise") -> None:
+    """If `y` is reordered, and the model or the noise has no labels to show that it should be.
+
+    `labels` are the model's own, and `noise` is as the user gave it.
+    """
+    if not isinstance(noise, Gaussian) or noise.mean.ndim == 0 or labels == noise.names:
+        return
+    if noise.names and in_common(noise.names, labels) == len(noise.names):
+        return
+    orders = (shuffle_between(own, labels or noise.names) for own in as_labelled(y).labels)
+    if (order := next((order for order in orders if order is not None), None)) is None:
+        return
+    if labels is None:
+        warnings.warn(
+            f"y and {name} list the observations in different orders; the model does not have "
+            f"their labels, so it is taken to follow {name}. To be sure, label its outputs",
+            stacklevel=3,
+        )
+    elif len(order) == noise.cov.size and _depends_on_order(noise, order):
+        warnings.warn(
+            f"y and the model list the observations in different orders; {name} does not have "
+            "their labels, so it is taken to follow the model, and not y. Give it labels, as in "
+            "Gaussian(mean, cov, names=y.index) if it is in the order of y",
+            stacklevel=3,
+        )
+
+
+def _depends_on_order(noise: Gaussian, order: Indices) -> bool:
+    probe = np.sqrt(np.arange(1, len(order) + 1))  # any vector whose entries all differ
+    return not (
+        np.array_equal(noise.mean, noise.mean[order])
+        and np.allclose(noise.cov.multiply(probe[order]), noise.cov.multiply(probe)[order], atol=0)
+    )
 
 
 def line_up(
