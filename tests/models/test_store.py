@@ -93,6 +93,7 @@ def test_two_users_of_a_store_share_its_runs(has_locks, monkeypatch):
     [
         (wave, lambda x: 1.00001 * wave(x), "is now"),
         (lambda x: 1e9 + wave(x), lambda x: 1e9 + 1.1 * wave(x), "is now"),
+        (lambda x: np.float32(1e5 + wave(x)), lambda x: np.float32(1e5 + 0.2 + wave(x)), "is now"),
         (lambda x: [1e6 * x[0], 1e-3 * x[1]], lambda x: [1e6 * x[0], 1.1e-3 * x[1]], "output 1"),
         (wave, lambda x: wave(x[::-1]), "is now"),
         (wave, lambda x: np.append(wave(x), 1), "another form"),

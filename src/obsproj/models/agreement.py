@@ -8,7 +8,8 @@ from obsproj.base.types import Array
 # As shares of an output's size: another processor changes it by less than the first, and an
 # adaptive solver that round-off sends along other steps by less than the second.
 _ROUND_OFF, _SOLVER_ERROR = 1e-12, 1e-6
-_SINGLE_ROUND_OFF = 1e-5
+# The same in single precision, where the first is four to eight steps of the last digit.
+_SINGLE_ROUND_OFF, _SINGLE_SOLVER_ERROR = 5e-7, 1e-5
 # Between the two, a change counts if it is this share of what the parameters do to the output.
 # So a large constant in the output hides nothing.
 _SHARE_OF_SPREAD = 1e-3
@@ -23,10 +24,11 @@ def allowed_change(outputs: Array, layout: Layout) -> Array:
     sizes = np.abs(_finite(outputs))
     for part in split(sizes, layout):  # a value near zero has the round-off of its neighbours
         part += 0.01 * part.mean(axis=1, keepdims=True)
+    least, most = _ROUND_OFF, _SOLVER_ERROR
     if _is_single_precision(outputs):
-        return _SINGLE_ROUND_OFF * sizes
+        least, most = _SINGLE_ROUND_OFF, _SINGLE_SOLVER_ERROR
     spread = np.ptp(_finite(outputs), axis=0) if len(outputs) > 1 else np.inf
-    return np.clip(_SHARE_OF_SPREAD * spread, _ROUND_OFF * sizes, _SOLVER_ERROR * sizes)
+    return np.clip(_SHARE_OF_SPREAD * spread, least * sizes, most * sizes)
 
 
 def allowed_by_rounding(point: Array, output: Array, points: Array, outputs: Array) -> Array:
