@@ -220,3 +220,11 @@ def test_a_known_run_with_another_fixed_value_is_of_no_use():
 def test_bad_known_runs_are_refused(known, complaint):
     with pytest.raises(ValueError, match=complaint):
         known_outputs(known, Model(decay, PRIOR))
+
+
+@pytest.mark.parametrize("form", [np.array, pd.Series, lambda row: pd.DataFrame([row])])
+def test_starts_are_left_as_they_were(form):
+    starts = form([2.1, 0.7])
+    model = Model(decay, {"height": 2, "rate": WIDE})
+    assert model.prior.from_white(model.white_guesses(starts)).item() == pytest.approx(0.7)
+    assert np.ravel(starts).tolist() == [2.1, 0.7]

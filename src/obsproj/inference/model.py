@@ -70,7 +70,7 @@ class Model:
         return self._from_table(np.atleast_2d(values), labels, name)
 
     def white_guesses(self, starts: Any) -> Array:
-        points = self.as_points(starts, "starts")
+        points = self.as_points(starts, "starts").copy()  # it may be the user's own array
         points[:, np.isfinite(self._template)] = self._template[np.isfinite(self._template)]
         # A guess may lie on a bound, where the model is never run.
         low, high = self.points(np.outer([-1, 1], np.full(self.prior.size, _FARTHEST_GUESS)))
