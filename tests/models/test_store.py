@@ -202,6 +202,21 @@ def test_a_longer_time_limit_gives_failures_another_try():
     assert [failures(0.3), failures(0.3), failures(30)] == [(1, False), (1, True), (0, True)]
 
 
+@pytest.mark.parametrize("cure", [{"limit": "9"}, {"pattern": r"= (\d)"}])
+def test_a_change_to_a_command_gives_failures_another_try_but_a_move_does_not(cure):
+    def outcome(folder, limit="5", pattern=r"= ([0-4])"):
+        Path(folder).mkdir(exist_ok=True)
+        Path(folder, "sim.sh").write_text('echo "= $(($1 < $2 ? 1 : 5))"')
+        run = ["sh", f"{folder}/sim.sh", "{{a:.0f}}", limit]
+        command = op.Command(run, output={"pattern": pattern}).with_parameters(["a"])
+        with Runner(command, store="store") as runner:
+            runner.run([[7.0], [1.0]])
+        return len(runner.failures), runner.model_changed
+
+    assert [outcome("here"), outcome("there")] == [(1, False)] * 2
+    assert outcome("there", **cure) == (0, True)
+
+
 def test_files_of_others_are_left_alone():
     for part in ("runs", "failed", "labels", "notes"):
         Path("store", part).mkdir(parents=True)

@@ -1,4 +1,4 @@
-"""Hashes of a model's source file and of the files that it lists.
+"""Hashes of a model's source file, of the files that it lists, and of a command's settings.
 
 They give an early sign that a model has changed. Only repeating its runs can show that it has not.
 """
@@ -26,6 +26,8 @@ def model_hashes(forward: Any) -> list[str]:
         if (source := _source_file(layer)) and not Path(source).is_relative_to(_PACKAGE):
             hashes.add(_source_hash(source))
         hashes.update(map(_file_hash, _listed_files(layer)))
+        if _is_command(layer):
+            hashes.add(_command_hash(layer))
     return sorted(hashes)
 
 
@@ -33,6 +35,22 @@ def time_limits(forward: Any) -> list[float]:
     """Those of a `Command`. A longer one changes no output, but may cure a failure."""
     limits = (getattr(layer, "timeout", None) for layer in _layers(forward))
     return [float(limit) for limit in limits if isinstance(limit, int | float)]
+
+
+def _is_command(layer: Any) -> bool:
+    """`Command` lies in a higher layer, and so cannot be imported."""
+    return any(
+        (kind.__module__, kind.__name__) == ("obsproj.io.command", "Command")
+        for kind in type(layer).__mro__
+    )
+
+
+def _command_hash(command: Any) -> str:
+    """Of its arguments, and of how it is given the parameters and is read."""
+    words = ["".join(argument.pieces) for argument in command._arguments]
+    for file in command.files:
+        words = [word.replace(file, Path(file).name) for word in words]
+    return hashlib.sha256(ascii((words, command._parameters, command._output)).encode()).hexdigest()
 
 
 def _layers(forward: Any) -> Iterator[Any]:
