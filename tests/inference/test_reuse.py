@@ -101,6 +101,23 @@ def test_a_model_that_changed_only_near_the_posterior_is_refused(stores, y):
     assert contents(stores / "decay") == before
 
 
+@pytest.mark.parametrize(
+    ("outputs", "measured", "complaint"),
+    [(2, 2, "another folder"), (-2, -2, "another folder"), (0, 2, "one value per observation")],
+)
+@pytest.mark.filterwarnings("ignore:y is missing")
+def test_another_number_of_outputs_leaves_the_store_untouched(stores, outputs, measured, complaint):
+    def resized(x):
+        calls.append(x)
+        return np.resize(decay(x), len(Y) + outputs)
+
+    calls, before = [], contents(stores / "decay")
+    y = np.append(Y, [np.nan, np.nan])[: len(Y) + measured]
+    with pytest.raises(ValueError, match=complaint):
+        op.infer(resized, POSITIVE, NOISE, y, store=stores / "decay")
+    assert contents(stores / "decay") == before and len(calls) == 1
+
+
 def draws_of(priors, count):
     rng = np.random.default_rng(0)
     return np.column_stack([prior.rvs(count, rng) for prior in priors])

@@ -21,6 +21,7 @@ from scipy.integrate import solve_ivp
 
 import obsproj as op
 from obsproj.base.labels import Labelled
+from obsproj.models.attempt import as_outcome
 from obsproj.models.runner import Runner
 from obsproj.models.store import RunStore, StaleStore
 
@@ -238,6 +239,13 @@ def test_a_damaged_run_is_made_again_and_set_aside():
     damaged.write_bytes(start := damaged.read_bytes()[:100])
     assert [calls(wave), calls(wave)] == [3 + 1, 3]
     assert [path.read_bytes() for path in Path("store/replaced").iterdir()] == [start]
+
+
+@pytest.mark.parametrize("count", [1, 6])
+def test_a_run_that_was_cut_short_is_made_again(count):
+    calls(wave, POINTS[:count])
+    RunStore("store").save(POINTS[0], as_outcome(wave(POINTS[0])[:4], POINTS[0]))
+    assert calls(wave, POINTS[:count], least_size=9, structured=True) == 1
 
 
 def test_a_full_disk_is_named_and_loses_no_run(monkeypatch, tmp_path):

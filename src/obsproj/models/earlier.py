@@ -20,6 +20,7 @@ class EarlierRuns:
         self._store, self._expected = store, expected
         self._known: dict[bytes, Outcome] = {}
         self._has_looked = False
+        self._unused: list[Entry] = []
 
     def find(self, point: Array) -> Outcome | None:
         """The output or failure at `point`, or None if the model has to be run."""
@@ -73,7 +74,23 @@ class EarlierRuns:
                     suits[layout] = True
             if is_good and not self.is_known(point):
                 points.append(point)
+        self._unused = [] if points else entries
         return points
+
+    def of_another_form(self) -> Array | None:
+        """A stored point, if `points` found none and the store's usual output does not suit.
+
+        One such run alone may have been cut short, as were those that are marked as failed.
+        """
+        if (store := self._store) is None:
+            return None
+        entries = [entry for entry in self._unused if not store.has_failed(entry.point)]
+        for layout, count in Counter(entry.layout for entry in entries).most_common(1):
+            point = next(entry.point for entry in entries if entry.layout == layout)
+            if count > 1 and (stored := store.load(point)) and stored.output is not None:
+                suits = self._judge(stored, point) and len(stored.output) == self._expected.size
+                return None if suits else point
+        return None
 
     def learn_layout(self, entries: list[Entry] | None = None) -> None:
         """Take the layout from the store: the commonest that suits, as others are of short runs."""

@@ -60,6 +60,13 @@ class Expected:
             lacking &= self._mask
         return not_finite(lacking) if lacking.any() else Outcome(output, self.layout)
 
+    def too_few(self, count: int) -> ValueError:
+        """The error for a model whose whole output has only `count` values."""
+        return ValueError(
+            f"the model gives {count} values for {self.least_size} observations; it must give one "
+            "value per observation"
+        )
+
     def _adopt(self, layout: Layout, size: int) -> None:
         if not (self.structured or is_vector(layout)):
             raise ValueError("forward's output is a dict or a table; pass a number or a vector")

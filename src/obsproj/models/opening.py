@@ -48,10 +48,7 @@ class Opening:
 
     def raise_if_all_short(self) -> None:
         if self._expected.layout is None and len(set(self._lengths)) == 1:
-            raise ValueError(
-                f"the model gives {self._lengths[0]} values for {self._expected.least_size} "
-                "observations; it must give one value per observation"
-            )
+            raise self._expected.too_few(self._lengths[0])
 
     def _note(self, point: Array, outcome: Outcome) -> None:
         self._messages.append(outcome.message)

@@ -114,8 +114,7 @@ class Runner:
         """
         batch = Batch(_as_points(points))
         self._expect(len(batch.points))
-        if not self._has_begun:
-            self._begin(batch.points)
+        self.begin(batch.points)
         self._under_way, self._is_probing, self._retried = 0, False, set()
         self._opening.next_batch()
         with closing(dispatch(self._jobs(batch), self._executor)) as reports:
@@ -191,12 +190,19 @@ class Runner:
                 advice += ", or narrow the prior"
             raise ValueError(f"{which} of the model failed ({account}); {advice}") from first.error
 
-    def _begin(self, points: Array) -> None:
+    def begin(self, points: Array) -> None:
+        """Before the first `points` are run, refuse a store that is plainly another model's."""
+        if self._has_begun:
+            return
         stored = self.stored_points() if self._listed is None else self._listed
-        if len(stored) and stored.shape[1] != points.shape[1]:
+        unsuited = self._earlier.of_another_form()
+        example = stored[0] if len(stored) else unsuited
+        if example is not None and len(example) != points.shape[1]:
             self._verifier.refuse(
-                stored[0], f"it had {stored.shape[1]} parameters, and now has {points.shape[1]}"
+                example, f"it had {len(example)} parameters, and now has {points.shape[1]}"
             )
+        if unsuited is not None:
+            self._verifier.refuse_form(unsuited)
         if len(stored):
             self._streak.good_point = stored[0]
             if not self._expected.structured:

@@ -44,6 +44,16 @@ class Verifier:
             f"output {column} is now {now[row, column]:.13g}, and was {before[row, column]:.13g}",
         )
 
+    def refuse_form(self, point: Array) -> NoReturn:
+        """The stored output does not suit. One run shows whether the model or the data are new."""
+        (run,) = self.repeat(point[None])
+        if run.output is None:
+            self._report_failure(point, run)
+        self.expected.judge(run, point)
+        if len(run.output) < self.expected.least_size:
+            raise self.expected.too_few(len(run.output))
+        self.refuse(point, "its output has another size or other labels")
+
     def admit_known(self, runs: list[tuple[Array, Outcome]]) -> None:
         """Add the user's runs to the earlier ones.
 

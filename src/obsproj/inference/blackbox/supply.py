@@ -73,6 +73,8 @@ class Supply:
         path, step = self.note["path"], hashlib.sha256(points.tobytes()).hexdigest()[:12]
         if self._position < len(path) and path[self._position] != step:
             raise PathLost
+        with self._threads.released():
+            self.runner.begin(points)
         is_stored = np.array([self.runner.is_stored(point) for point in points])
         if not (is_stored.all() or self._is_confirmed):
             self.confirm(witnesses if len(witnesses) else points[is_stored])
