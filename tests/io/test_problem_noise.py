@@ -4,7 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
+from scoring import log_likelihood
 
+from obsproj.base.labels import Labelled
 from obsproj.io.formats import read_table
 from obsproj.io.problem_file import load_problem, load_spec
 from obsproj.io.problem_spec import read_spec, referenced_files
@@ -172,3 +175,46 @@ def test_groups_that_look_alike_are_one_and_those_that_differ_in_case_are_doubte
     assert unknowns("snow\xa0hare", "snow  hare", "snow hare") == ["snow hare"]
     with pytest.warns(UserWarning, match="line 3: noise.groups has both 'Hare' and 'hare'"):
         assert unknowns("Hare", "hare", "lynx") == ["Hare", "hare", "lynx"]
+
+
+NEWEST_FIRST = "time,lab,y,err\n3,B,3.5,0.3\n2,A,2.1,0.2\n1,A,0.8,0.1\n"
+BY_TIME = Labelled(np.array([1.0, 2, 3]), (("1", "2", "3"),))
+LOGS = stats.norm([1, 2, 3], [0.1, 0.2, 0.3]).logpdf([0.8, 2.1, 3.5])
+
+
+def score(problem, output=BY_TIME):
+    return log_likelihood(problem.noise, problem.labelled_measurement, output)
+
+
+@pytest.mark.parametrize("more", ["", ", scale: 1", ", relative: 0"])
+@pytest.mark.parametrize("name", ["lab", "7"])
+@pytest.mark.parametrize("indexes", [("", ", index: time"), (", index: time", "")])
+def test_columns_of_one_file_share_its_index(load, more, name, indexes):
+    text = NEWEST_FIRST if name == "lab" else NEWEST_FIRST.replace("A", "7").replace("B", "7")
+    Path("d.csv").write_text(text)
+    problem = load(
+        f"noise: {{std: {{file: d.csv, column: err{indexes[0]}}}{more}}}\n"
+        f"measurement: {{file: d.csv, column: y{indexes[1]}}}"
+    )
+    assert score(problem) == pytest.approx(LOGS.sum())
+
+
+def test_each_data_set_and_the_command_line_share_an_index_too(load):
+    Path("d.csv").write_text("t,s,y,err\n2,5,1.5,0.2\n1,6,2.5,0.1\n")
+    std, y = "{std: {file: d.csv, column: err}}", "file: d.csv, column: y"
+    noise = load(
+        f"noise: {{u: {std}, v: {std}}}\n"
+        f"measurement: {{v: {{{y}, index: s}}, u: {{{y}, index: t}}}}"
+    ).noise
+    assert (noise["u"].names, noise["v"].names) == (("2", "1"), ("5", "6"))
+    load(f"noise: {std}")
+    problem = load_problem("p.yaml", {"file": "d.csv", "column": "y", "index": "t"})
+    assert problem.noise.names == ("2", "1")
+
+
+@pytest.mark.parametrize("more", ["", ", relative: 0"])
+def test_the_measurements_index_outranks_labels_guessed_in_another_file(load, more):
+    Path("d.csv").write_text(NEWEST_FIRST)
+    Path("e.csv").write_text("operator,err\nAnn,0.3\nBob,0.2\nCy,0.1\n")
+    y = "measurement: {file: d.csv, column: y, index: time}"
+    assert score(load(f"noise: {{std: e.csv{more}}}\n{y}")) == pytest.approx(LOGS.sum())

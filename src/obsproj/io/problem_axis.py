@@ -11,18 +11,27 @@ class Axis:
     """Its `size`, and each set of labels that a file has given it, in the model's order.
 
     `doubts` are the warnings that are due if the model turns out not to label this axis.
+    `chosen` are labels that the user asked for. They outrank any that were guessed and have nothing
+    in common with them, unless those are the model's.
     """
 
     def __init__(self, noun: str, size: int | None = None) -> None:
         self.noun, self.size = noun, size
         self.across: Axis | None = None
         self.doubts: list[str] = []
+        self.chosen: Labels | None = None
         self._labelled_by: dict[str, Labels] = {}
         self._model = ""
 
     @property
     def labels(self) -> Labels | None:
-        return best_labels(*self._labelled_by.values())
+        labels = best_labels(*self._labelled_by.values())
+        if not (labels and self.chosen) or self.is_labelled_by_model:
+            return labels
+        _, known = self.known_as(self.chosen)
+        if in_common(self.chosen, known):
+            return known
+        return self.chosen if len(self.chosen) == len(labels) else labels
 
     def define(self, size: int, labels: Labels | None, source: str) -> None:
         """Take the size and the order from the model's own file."""

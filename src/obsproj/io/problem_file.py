@@ -16,7 +16,7 @@ from obsproj.io.model_file import FileFunction, OfFreeParameters
 from obsproj.io.problem_axis import Axis
 from obsproj.io.problem_noise import read_observed
 from obsproj.io.problem_runs import paired_runs, read_known, read_starts
-from obsproj.io.problem_spec import read_spec
+from obsproj.io.problem_spec import read_spec, share_index
 from obsproj.io.problem_tables import TableReader
 from obsproj.io.shapes import labelled_matrix
 from obsproj.io.spec_values import Place, blamed_on
@@ -156,6 +156,7 @@ def _observed(
     places = top / "noise", top / "measurement"
     if "data_sets" not in spec["noise"]:
         source = measurement or spec.get("measurement")
+        share_index([spec["noise"], source])  # the command line's may be of the same file
         return *read_observed(reader, spec["noise"], source, places, axis), {None: axis}
     if measurement:
         raise places[1].error(

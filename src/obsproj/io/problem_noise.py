@@ -11,6 +11,7 @@ from obsproj.base.labels import ABSENT, Labelled
 from obsproj.io.formats import read_table
 from obsproj.io.model_file import load_function
 from obsproj.io.problem_axis import Axis
+from obsproj.io.problem_spec import file_values
 from obsproj.io.problem_tables import TableReader, measurement_from, values_from
 from obsproj.io.shapes import vector_labels
 from obsproj.io.spec_values import Place, blamed_on
@@ -26,19 +27,26 @@ def read_observed(
 
     `noise` and `y` are the specs of one data set, and `places` say where they stand.
     """
+    table = None if y is None else reader.table(y, places[1], "vector")
+    if table and table.is_vector and _is_indexed(y) and not _is_indexed(noise):
+        axis.chosen = vector_labels(table)
     if "arguments" in noise:
         read = _family(reader, noise, places[0], axis)
     else:
         read = reader.distribution(noise, places[0], axis)
-    if y is None:
+    if table is None:
         return read, None
-    measured = measurement_from(reader.table(y, places[1], "vector"), axis)
+    measured = measurement_from(table, axis)
     if "arguments" in noise:
         from obsproj.inference.measurement import Measurement
 
         with blamed_on(places[1]):  # such as a negative count
             Measurement(read, measured)
     return read, measured
+
+
+def _is_indexed(spec: Any) -> bool:
+    return any(file.get("index") for file in file_values(spec))
 
 
 def _family(reader: TableReader, spec: dict[str, Any], place: Place, axis: Axis) -> Any:

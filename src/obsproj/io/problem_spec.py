@@ -94,7 +94,29 @@ def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
     spec["noise"] = noise_spec(content["noise"], top / "noise", data_sets)
     if "known" in content:
         spec["known"] = _known(content["known"], top / "known", data_sets)
+    share_index(spec.get("prior"))
+    if data_sets:
+        for noise in spec["noise"]["data_sets"]:
+            share_index([noise, arrays[data_sets.index(noise["name"])]])
+    else:
+        share_index([spec["noise"], spec.get("measurement")])
     return spec
+
+
+def share_index(value: Any) -> None:
+    """Give each column the `index` that another of its table has, so that their rows stay together.
+
+    `value` is a part of a spec, and is changed in place.
+    """
+    tables: dict[Any, list[dict[str, Any]]] = {}
+    for file in file_values(value):
+        table = Path(file["file"]).resolve(), file.get("sheet"), file.get("variable")
+        tables.setdefault(table, []).append(file)
+    for files in tables.values():
+        indexes = [file["index"] for file in files if "index" in file]
+        for file in files:
+            if indexes and "column" in file:
+                file.setdefault("index", indexes[0])
 
 
 def referenced_files(path: str | os.PathLike[str]) -> list[Path]:
@@ -104,11 +126,16 @@ def referenced_files(path: str | os.PathLike[str]) -> list[Path]:
 
 def files_in(value: Any) -> Iterator[Path]:
     """The files that a part of a spec names."""
+    return (Path(file["file"]) for file in file_values(value))
+
+
+def file_values(value: Any) -> Iterator[dict[str, Any]]:
+    """Each `file` in a part of a spec, with its options."""
     if isinstance(value, dict) and "file" in value:
-        yield Path(value["file"])
+        yield value
     elif isinstance(value, dict | list):
         for part in value.values() if isinstance(value, dict) else value:
-            yield from files_in(part)
+            yield from file_values(part)
 
 
 def _estimator(value: Any, place: Place) -> dict[str, Any]:
