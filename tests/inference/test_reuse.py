@@ -1,6 +1,7 @@
 """Stored and known runs save new ones, and never stand in for the model as it is now."""
 
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -105,13 +106,13 @@ def test_a_model_that_changed_only_near_the_posterior_is_refused(stores, y):
     ("outputs", "measured", "complaint"),
     [(2, 2, "another folder"), (-2, -2, "another folder"), (0, 2, "one value per observation")],
 )
-@pytest.mark.filterwarnings("ignore:y is missing")
 def test_another_number_of_outputs_leaves_the_store_untouched(stores, outputs, measured, complaint):
     def resized(x):
         calls.append(x)
         return np.resize(decay(x), len(Y) + outputs)
 
     calls, before = [], contents(stores / "decay")
+    warnings.filterwarnings("ignore", "y is missing")
     y = np.append(Y, [np.nan, np.nan])[: len(Y) + measured]
     with pytest.raises(ValueError, match=complaint):
         op.infer(resized, POSITIVE, NOISE, y, store=stores / "decay")
