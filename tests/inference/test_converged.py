@@ -134,6 +134,15 @@ def test_too_few_starts_that_end_in_the_mode():
     assert fit.error < TOL and hits < min(starts, 10)
 
 
+def test_a_poor_fit_where_the_parameters_have_no_effect():
+    def peak(x):
+        return x[0] * np.exp(-((TIMES - x[1]) ** 2))
+
+    prior = [stats.uniform(0, 5), stats.norm(0, 1e4)]
+    noise = op.Noise("normal", std=stats.loguniform(0.01, 10))
+    not_converged("a narrow mode may exist", peak, prior, noise, measure(peak, [2, 1.5]))
+
+
 def test_a_descent_that_did_not_finish():
     not_converged("before the search reached a mode", max_runs=6, starts=[[0.1, 5]])
 

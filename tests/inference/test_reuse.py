@@ -71,6 +71,20 @@ def test_a_wider_prior_is_searched_where_the_old_one_was_not(tmp_path, low):
     assert fit.converged and fit.modes == pytest.approx([0.75, 0.25], abs=0.03)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mode_that_appears_when_two_sensors_are_left_out_is_found(tmp_path, seed):
+    east, north = np.append(np.linspace(-5, 5, 12), [-1, 2]), np.append(np.zeros(12), [6, 7])
+
+    def ranges(x):
+        return np.sqrt((east - x[0]) ** 2 + (north - x[1]) ** 2 + 1)
+
+    priors, y = [stats.uniform(-5, 10)] * 2, np.random.default_rng(0).normal(ranges([1, 2]), STD)
+    op.infer(ranges, priors, NOISE, y, store=tmp_path, rng=seed)
+    with pytest.warns(UserWarning, match="missing"):
+        fit = op.infer(ranges, priors, NOISE, np.where(north, np.nan, y), store=tmp_path, rng=seed)
+    assert fit.converged and fit.modes == pytest.approx([0.5, 0.5], abs=0.03)
+
+
 @pytest.mark.parametrize("is_warm", [False, True])
 @pytest.mark.parametrize("last_call", [5, 16])
 def test_an_interrupted_fit_resumes_to_the_same_draws(stores, last_call, is_warm):

@@ -39,6 +39,12 @@ def test_a_mode_that_hardly_any_start_reaches_is_found_but_not_vouched_for():
     assert np.abs((fit.mean - mean) / std).max() < 0.5
 
 
+def test_a_mode_in_a_millionth_of_the_prior_is_found():
+    with pytest.warns(UserWarning, match="other modes may exist"):
+        fit, (mean, std, _) = on_a_plateau(1e6, max_runs=250)
+    assert np.abs((fit.mean - mean) / std).max() < 0.5
+
+
 @needs_public
 def test_a_poor_mode_with_a_plausible_misfit_does_not_end_the_search():
     problem = public.module("posteriordb").load("lotka_volterra")

@@ -205,10 +205,9 @@ class _Problem:
         def likelihood() -> Likelihood:
             return Likelihood(self._data, self._unknowns)
 
-        measured = int(np.isfinite(self.measurement.values).sum())
         if not supply.is_resumed:
             points = useful_points(supply, model, likelihood)
-            supply.begin(points, earlier=earlier_search(supply, model, measured))
+            supply.begin(points, earlier=earlier_search(supply, model))
         earlier = supply.note["earlier"] and EarlierSearch.from_note(supply.note["earlier"])
         runs = Runs(supply, model, likelihood, self._max_runs)
         runs.inherit(supply.first_points)
@@ -219,7 +218,7 @@ class _Problem:
             raise ValueError(self._why_no_mode(runs))
         verdict = Rounds(runs, search, self._tol, rng).finish()
         # One that built on an earlier search keeps its terms, so that small changes cannot add up.
-        terms = earlier if search.took_over else EarlierSearch.empty(model, measured)
+        terms = earlier if search.took_over else EarlierSearch.empty(runs)
         modes = runs.points[[mode.run for mode in search.atlas.modes]]
         supply.save_note(
             search=replace(terms, ends=runs.points[search.ends], modes=modes).as_note()

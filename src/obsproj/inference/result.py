@@ -47,7 +47,8 @@ class Fit:
     log_evidence : float
         log p(y), of all the observations.
     modes : ndarray of shape (number of modes,)
-        The weight of each separate mode, the largest first.
+        The weight of each separate mode, the largest first. One of under about 5% may be counted
+        with another, though it has its draws.
     runs, failed_runs : int
         The calls of ``forward`` that were made, and the runs that failed. Runs that were read
         from a store are not calls.

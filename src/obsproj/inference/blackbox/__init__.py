@@ -4,7 +4,7 @@
   left, and `runs` keeps each output as a few coordinates.
 - Search. `search` finds the modes by multistart: a `descent` from each of some `draws` of the
   prior, by `jacobian` and `linearisation`. The `atlas` and a rough `survey` of the whole prior
-  tell where a descent would end, and `probes` look where starts seldom lead.
+  tell where a descent would end, and `probes` and `rivals` look where starts seldom lead.
 - Surrogate. `surrogate` takes the runs near the modes, their `reduction` to a few outputs, and an
   `interpolant` of those by `kriging`. `boundary` learns where the model fails.
 - Sampler. `sampler` makes `weighted` draws from a `proposal`, which is a bent `mixture`, and tests

@@ -4,6 +4,7 @@ import numpy as np
 
 from obsproj.base.types import Array
 from obsproj.inference.blackbox.linearisation import Linearisation, Mode
+from obsproj.inference.blackbox.rivals import Place, are_apart
 from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.survey import Survey
 
@@ -39,8 +40,9 @@ class Atlas:
 
     def add(self, end: Mode, trail: list[Linearisation]) -> Mode:
         """Enter where a descent ended. Returns the mode that this is, which may be a known one."""
-        if end not in self.modes:
-            end = self.recognise(end.run) or end
+        if end not in self.modes and (known := self.recognise(end.run)):
+            places = (Place.of_run(self._runs, mode.run) for mode in (end, known))
+            end = end if are_apart(self._runs, *places) else known
         if end not in self.modes:
             self.modes.append(end)
         self._trails += [(at, end) for at in trail if at.run != end.run]

@@ -67,6 +67,12 @@ class Check:
         return float(errors.std(ddof=1)) if len(errors) > 1 else np.inf
 
     @property
+    def successes(self) -> Indices:
+        """Its runs that did not fail: those at the draws, the latest first, and then the others."""
+        made = np.append(self.at_draws[::-1], self._in_doubt)
+        return made[~self.runs.failed[made]]
+
+    @property
     def failed_share(self) -> float:
         return float(np.mean(self.errors <= _HOPELESS)) if len(self.errors) else 0
 

@@ -5,6 +5,7 @@ with a Jacobian from finite differences that Broyden's updates keep up between t
 """
 
 from collections.abc import Callable, Generator
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from obsproj.inference.blackbox.runs import Runs
 
 # A descent yields the points that it wants, and is sent the numbers of their runs.
 Steps = Generator[Array, Indices, None]
+Aid = Literal["steps", "end", "none"]
 
 _FIRST_RADIUS = 1.5  # prior deviations for each parameter: as far as two draws lie apart
 # The decrease of the cost, in nats, that is not worth another step. A damped one may be short.
@@ -36,18 +38,19 @@ _TANGENT = 1e-4  # of a step
 class Descent:
     """`end` is the mode that it reached, and stays None if it was given up.
 
-    `room` tells how many runs it may add to a batch at no cost in time. Unless it `is_led`, the
-    survey may tell where it would end, but takes no step for it.
+    `room` tells how many runs it may add to a batch at no cost in time. The atlas may give it the
+    `aid` of "steps" by the survey, or only tell its "end", or give "none".
     """
 
     def __init__(
-        self, runs: Runs, atlas: Atlas, start: int, room: Callable[[], int], is_led: bool
+        self, runs: Runs, atlas: Atlas, start: int, room: Callable[[], int], aid: Aid
     ) -> None:
         self._runs, self._atlas, self.run, self._room = runs, atlas, start, room
         self.end: Mode | None = None
         self.linear: Linearisation | None = None
         self.trail: list[Linearisation] = []  # one for each Jacobian
-        self._poor_leads = 0 if is_led else _MOST_POOR_LEADS
+        self._is_alone = aid == "none"
+        self._poor_leads = 0 if aid == "steps" else _MOST_POOR_LEADS
         self._radius = _FIRST_RADIUS * np.sqrt(runs.prior.size)
         self._kind = "white"  # the coordinates in which steps are straight
         self._made_ahead: dict[int, Indices] = {}
@@ -55,7 +58,7 @@ class Descent:
     def steps(self) -> Steps:
         is_stale, looked_at, lead = True, None, None
         while self.end is None:
-            if self.run != looked_at or not self.trail:
+            if not self._is_alone and (self.run != looked_at or not self.trail):
                 looked_at, lead = self.run, self._atlas.lead(self.run)
             patience = _MOST_POOR_LEADS if self.trail else _POOR_LEADS_AT_FIRST
             if isinstance(lead, Mode):

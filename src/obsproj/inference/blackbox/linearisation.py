@@ -86,7 +86,21 @@ class Linearisation:
     def step(self, radius: float, tether: Tether | None = None) -> Step:
         """The best within `radius`, by the exact likelihood of the linearised outputs."""
         runs = self.runs
-        white, noise = runs.white[self.run], runs.noise[self.run]
+        step = self._newton(None, runs.noise[self.run], radius, tether)
+        if runs.likelihood.may_shift and step.gain < _FITTED:
+            root, residual = self._joint.marginal(len(self._axes))
+            white = runs.white[self.run]
+            return damped_step(self._loadings @ root, residual, white, radius, tether)
+        return step
+
+    def best_shift(self, start: Array, noise: Array) -> Array:
+        """The nearest optimum to the shift `start`, with the noise held at `noise`."""
+        return self._newton(start, noise, np.inf, None).shift
+
+    def _newton(
+        self, start: Array | None, noise: Array, radius: float, tether: Tether | None
+    ) -> Step:
+        runs, white = self.runs, self.runs.white[self.run]
         likelihood = runs.likelihood.along(runs.residuals[self.run], self._axes)
 
         def costs(shifts: Array) -> Array:
@@ -95,11 +109,13 @@ class Linearisation:
                 prior += tether.damping / 2 * np.square(white + shifts - tether.origin).sum(axis=1)
             return prior - likelihood(shifts @ self._loadings, noise[None])
 
-        shift = np.zeros(len(white))
+        shift = np.zeros(len(white)) if start is None else start
         first = cost = costs(shift[None])[0]
+        if not np.isfinite(first):
+            return Step(shift, 0, 0)
         for number in range(_MOST_NEWTON_STEPS):
             local = self._local
-            if number:
+            if number or start is not None:
                 local = likelihood.quadratic(shift @ self._loadings, noise, self.unit)
             slopes = self._loadings @ local.root
             step = damped_step(slopes, local.residual - shift @ slopes, white, radius, tether)
@@ -113,9 +129,6 @@ class Linearisation:
             was_quadratic = number == 0 and abs(gained - step.gain) < _LITTLE_GAIN * step.gain
             if was_quadratic or gained < _LITTLE_GAIN * (1 + first - cost):
                 break
-        if runs.likelihood.may_shift and first - cost < _FITTED:
-            root, residual = self._joint.marginal(len(self._axes))
-            return damped_step(self._loadings @ root, residual, white, radius, tether)
         return Step(shift, step.damping, float(first - cost))
 
     def is_reached_from(self, run: int, is_mode: bool = True) -> bool:

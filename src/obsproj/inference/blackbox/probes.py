@@ -11,21 +11,31 @@ import numpy as np
 
 from obsproj.base.types import Array, Indices
 from obsproj.inference.blackbox.atlas import NEGLIGIBLE_NATS, Atlas
+from obsproj.inference.blackbox.goodness import fits_poorly, has_pattern
 from obsproj.inference.blackbox.linearisation import Mode
 from obsproj.inference.blackbox.runs import Runs
 
-_FLAT = 0.3  # noise deviations for each prior deviation
+_FLAT, _DEAD = 0.3, 1e-3  # noise deviations for each prior deviation
 # In prior deviations. A flat prior over several orders of magnitude has all its action in a tail.
-_LADDER = np.array([3.5, 2.75, 2.0, 1.25])
+_LADDER = np.array([5.5, 4.5, 3.5, 2.75, 2.0, 1.25])
 _MOST_SWAPS = 48  # runs
 _LONGEST_TERM = 6  # parameters
 _MOST_PARAMETERS = 40  # beyond which the swaps are too many to list
 _SAME_OUTPUT = 0.1  # noise deviations
 
 
-def flat_parameters(mode: Mode) -> Indices:
+def flat_parameters(mode: Mode, slope: float = _FLAT) -> Indices:
     """Those that the outputs ignore there."""
-    return np.flatnonzero(np.linalg.norm(mode.linear.white_slopes, axis=1) < _FLAT)
+    return np.flatnonzero(np.linalg.norm(mode.linear.white_slopes, axis=1) < slope)
+
+
+def is_stranded(mode: Mode) -> bool:
+    """Whether half the parameters have no effect at all, while the data are not explained.
+
+    A peak that lies far from every observation does that. No slope leads on from there.
+    """
+    is_dead = 2 * len(flat_parameters(mode, _DEAD)) >= len(mode.linear.slopes)
+    return is_dead and (fits_poorly(mode.linear) or has_pattern(mode.linear))
 
 
 def plateau_exits(runs: Runs, atlas: Atlas) -> list[int]:

@@ -162,6 +162,8 @@ def _advice(runs: Runs, verdict: Verdict) -> str:
         return "the prior and the data disagree, so check the units, or widen the prior"
     if "trades off" in (verdict.objection or ""):
         return "make that unknown, such as a gain or a zero point, a parameter of the model"
+    if "a narrow mode" in (verdict.objection or ""):
+        return "narrow the prior to where the parameters matter, or pass a guess in starts"
     if roughness > _NOTICEABLE_ROUGHNESS and verdict.check.error > _NOTICEABLE_ROUGHNESS:
         return (
             f"the model's output looks rough or random, by about {roughness:.1g} noise standard "

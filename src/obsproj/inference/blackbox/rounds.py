@@ -65,9 +65,8 @@ class Rounds:
         verdict = self._refine()
         while not verdict.objection and self._finds_another_mode(verdict):
             verdict = self._refine()
-        checked = verdict.check.at_draws[::-1]
-        if not runs.is_new[checked].any():
-            runs.supply.confirm(runs.points[checked[~runs.failed[checked]]])
+        if not runs.is_new[verdict.check.at_draws].any():
+            runs.supply.confirm(runs.far_apart(verdict.check.successes, LEAST_CHECKS))
         objection = self._out_of_reach(verdict.white) or self._trade_off(verdict.white)
         if not search.atlas.leading()[0].is_finished:
             objection = "the runs were spent before the search reached a mode"

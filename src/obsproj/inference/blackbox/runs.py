@@ -14,6 +14,7 @@ from obsproj.inference.model import Model
 
 _OUTSIDE_EDGE = 1e-3  # the share of a Gaussian posterior that lies beyond its "edge"
 _FORECAST_DIGITS = 1e-10
+_WITNESSES = 4  # stored runs that the model must confirm before the first new one is saved
 
 
 class Runs:
@@ -109,19 +110,24 @@ class Runs:
         if (change := self.likelihood.calibrate(self.widen(slopes))) is not None:
             self.residuals = self.residuals @ change
             for run in np.flatnonzero(~self.failed):
-                self.noise[run], self.costs[run] = self._score(
+                self.noise[run], self.costs[run] = self.score(
                     self.white[run], self.residuals[run], self.noise[run]
                 )
         return change
+
+    def far_apart(self, among: Indices, count: int) -> Array:
+        """The points of the first of these runs, and of others ever closer to those before."""
+        if len(among) == 0:
+            return self.points[among]
+        spreads = self.white[among].std(axis=0) + 1e-300
+        return self.points[among[spread_out(self.white[among] / spreads, count)]]
 
     def _witnesses(self) -> Array:
         """The best run, and others as far apart as the posterior allows."""
         if self.failed.all():
             return self.points[:0]
         ranked = np.argsort(self.costs)[: np.sum(~self.failed)]
-        near = ranked[: max(np.sum(self.distances() == 0), 5)]
-        spreads = self.white[near].std(axis=0) + 1e-300
-        return self.points[near[spread_out(self.white[near] / spreads, 5)]]
+        return self.far_apart(ranked[: max(np.sum(self.distances() == 0), _WITNESSES)], _WITNESSES)
 
     def _add(self, points: Array, white: Array, outputs: Iterable[Array], is_new: bool) -> None:
         found: list[Array | None] = []
@@ -132,7 +138,7 @@ class Runs:
                 guess = np.zeros(self.likelihood.noise_size)
                 if np.isfinite(self.costs).any():
                     guess = self.noise[self.best]
-                noise, cost = self._score(place, coordinates, guess)
+                noise, cost = self.score(place, coordinates, guess)
             if np.isfinite(cost):
                 self._keep_unmeasured(len(self.costs), output)
                 if cost < self.costs.min(initial=np.inf):
@@ -153,7 +159,8 @@ class Runs:
         self.points, self.white = np.vstack([self.points, points]), np.vstack([self.white, white])
         self.is_new = np.append(self.is_new, np.full(len(white), is_new))
 
-    def _score(self, white: Array, coordinates: Array, noise: Array) -> tuple[Array, float]:
+    def score(self, white: Array, coordinates: Array, noise: Array) -> tuple[Array, float]:
+        """The noise that suits a residual best, sought from `noise`, and the cost with it."""
         if len(noise):
             noise = self.likelihood.likeliest_noise(coordinates, noise)
         score = self.likelihood.score(coordinates[None], noise[None])[0]

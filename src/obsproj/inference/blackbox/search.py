@@ -6,7 +6,7 @@ import numpy as np
 
 from obsproj.base.types import Array, Indices
 from obsproj.inference.blackbox.atlas import NEGLIGIBLE_NATS, Atlas
-from obsproj.inference.blackbox.descent import Descent, Steps
+from obsproj.inference.blackbox.descent import Aid, Descent, Steps
 from obsproj.inference.blackbox.draws import PriorDraws
 from obsproj.inference.blackbox.goodness import fits_poorly, has_pattern
 from obsproj.inference.blackbox.inheritance import EarlierSearch
@@ -14,9 +14,11 @@ from obsproj.inference.blackbox.linearisation import Mode
 from obsproj.inference.blackbox.probes import (
     flat_parameters,
     images_of,
+    is_stranded,
     mirror_swaps,
     plateau_exits,
 )
+from obsproj.inference.blackbox.rivals import rival_fits
 from obsproj.inference.blackbox.runs import Runs
 
 _SHARE_OF_RUNS = 0.85  # the rest is kept for the posterior, and the search gets what that leaves
@@ -48,7 +50,7 @@ class Search:
     """With `guesses`, which are rows of white parameters, no other start is tried."""
 
     def __init__(self, runs: Runs, rng: np.random.Generator, guesses: Array | None = None) -> None:
-        self._runs, self._guesses = runs, guesses
+        self._runs, self._rng, self._guesses = runs, rng, guesses
         self.atlas, self._draws = Atlas(runs), PriorDraws(runs, rng)
         self.ends: list[int] = []  # the run at which each random start ended
         self.took_over = False
@@ -83,7 +85,7 @@ class Search:
             return
         if runs.best < runs.inherited:
             self.descend_from([runs.best])
-        if earlier is not None and self.atlas.modes:
+        if earlier is not None and self.atlas.modes and earlier.has_shape_of(runs):
             self._take_over(earlier)
         self.go_on(separate_modes=1, share=_SHARE_OF_RUNS)
 
@@ -102,11 +104,12 @@ class Search:
             self._descend([], wanted, share)
 
     def probe(self) -> None:
-        """Look where random starts seldom lead: beyond a plateau, and at mirror images."""
+        """Look where random starts seldom lead: past a plateau, at rivals and at mirror images."""
         if not self.is_global:
             return
         runs, atlas = self._runs, self.atlas
-        self.descend_from(plateau_exits(runs, atlas), is_led=False)
+        self.descend_from(plateau_exits(runs, atlas), aid="end")
+        self._seek_rivals()
         if self.hits == len(self.ends) >= self._launched and not self._are_descents_dear():
             return
         self._images = [atlas.leading()[0]]
@@ -117,19 +120,21 @@ class Search:
                 if end and end not in self._images and len(self._images) < _MOST_IMAGES:
                     self._images.append(end)
 
-    def follow(self, white: Array) -> list[Mode | None]:
+    def follow(self, white: Array, aid: Aid = "end") -> list[Mode | None]:
         """Descend from suspected modes, and not by the survey, which favours the known ones."""
-        return self.descend_from(self._runs.run(white).tolist(), is_led=False)
+        return self.descend_from(self._runs.run(white).tolist(), aid)
 
-    def descend_from(self, starts: Sequence[int], is_led: bool = True) -> list[Mode | None]:
+    def descend_from(self, starts: Sequence[int], aid: Aid = "steps") -> list[Mode | None]:
         """Returns their ends. These are not random starts, so they count as no hits."""
-        descents = [self._descent(run, is_led) for run in starts]
+        descents = [self._descent(run, aid) for run in starts]
         walks = [self._walk(each) for each in descents if not self._runs.failed[each.run]]
         self._descend(walks, wanted=None, share=1)
         return [descent.end for descent in descents]
 
     def objection(self, separate_modes: int) -> str | None:
         """Why a mode may have been missed."""
+        if self.is_global and is_stranded(self.atlas.leading()[0]):
+            return "a narrow mode may exist: the best fit is poor, and ignores most parameters"
         if not self.is_global or not self._starts_wanted(separate_modes):
             return None
         needed, starts = hits_needed(self._distinct(separate_modes)), len(self.ends)
@@ -145,6 +150,13 @@ class Search:
             f"for the search were spent, {self.hits} had, out of {starts} that were completed"
         )
 
+    def _seek_rivals(self) -> None:
+        """Those of the best mode, and again if one of them is better."""
+        atlas, best = self.atlas, None
+        while best is not atlas.leading()[0]:
+            best, known = atlas.leading()[0], [mode.run for mode in atlas.modes]
+            self.follow(rival_fits(best.linear, known, self._rng), aid="none")
+
     def _take_over(self, earlier: EarlierSearch) -> None:
         """After a small change of the problem, the descents of an earlier fit still count."""
         runs, least = self._runs, self.atlas.least_cost
@@ -157,7 +169,7 @@ class Search:
         self.took_over = True
         self.ends += [end.run if (end := reached.get(run)) else run for run in ends.tolist()]
         points = self._draws.take(2 * (_LEAST_STARTS - 1))
-        self.follow(points[~earlier.covers(runs.model.points(points))])
+        self.follow(points[~earlier.covers(runs.model.points(points))], aid="steps")
 
     def _starts_wanted(self, separate_modes: int) -> int:
         """At the rate of hits so far."""
@@ -191,11 +203,9 @@ class Search:
             self._has_pattern[highest.run] = has_pattern(highest)
         return self._has_pattern[highest.run] and self._spent < _RUNS_FOR_A_PATTERN
 
-    def _descent(self, start: int, is_led: bool) -> Descent:
+    def _descent(self, start: int, aid: Aid) -> Descent:
         runs = self._runs
-        return Descent(
-            runs, self.atlas, start, lambda: runs.supply.batch // self._under_way, is_led
-        )
+        return Descent(runs, self.atlas, start, lambda: runs.supply.batch // self._under_way, aid)
 
     def _random_walk(self) -> Steps:
         self._launched += 1
@@ -205,7 +215,7 @@ class Search:
         # The survey favours what is known, so if that is poor, every other descent goes without.
         is_led = not (has_mode and self._launched % 2 == 0 and self._fits_poorly())
         start = yield from self._draws.next_start(_SCREENED if is_screened else 0)
-        yield from self._walk(descent := self._descent(start, is_led))
+        yield from self._walk(descent := self._descent(start, "steps" if is_led else "end"))
         self.ends.append(descent.run if descent.end is None else descent.end.run)
         self._known_at_once += descent.run == start
 
