@@ -218,6 +218,33 @@ def test_a_change_to_a_command_gives_failures_another_try_but_a_move_does_not(cu
     assert outcome("there", **cure) == (0, True)
 
 
+@pytest.mark.parametrize("has_names", [True, False], ids=["new", "from before names were kept"])
+def test_a_commands_parameters_may_come_in_any_order(has_names):
+    def run(order, points):
+        command = op.Command(["printf", r"%s\n", "{{a}}", "{{b}}", "{{c}}"]).with_parameters(order)
+        with Runner(command, store="store") as runner:
+            assert_array_equal(runner.run(points[:, list(map("abc".index, order))]), points)
+        runner.save_note(order, {})
+        return runner.calls, runner.note_names()
+
+    points = np.random.default_rng(0).normal(size=(8, 3))
+    assert run("bac", points[:6]) == (6, ["bac"])
+    if not has_names:
+        index = json.loads(Path("store/store.json").read_text())
+        del index["parameters"], index["hash"]
+        Path("store/store.json").write_text(json.dumps(index | {"format_version": 1}))
+        assert run("bac", points[:6])[0] == 3
+    assert run("acb", points) == (3 + 2, ["acb"])
+    assert run("bac", points) == (3, ["bac"])
+    assert len(list(Path("store/runs").iterdir())) == 8
+
+
+def test_the_order_counts_for_a_program_that_reads_a_plain_list():
+    command = op.Command(["cat", "parameters.txt"])
+    calls(command.with_parameters(["a", "b"]))
+    assert calls(command.with_parameters(["b", "a"])) == 3
+
+
 def test_files_of_others_are_left_alone():
     for part in ("runs", "failed", "labels", "notes"):
         Path("store", part).mkdir(parents=True)

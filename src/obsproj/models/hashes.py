@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from obsproj.models.attempt import OfSize
+
 _PACKAGE = Path(__file__).parents[1]
 # A larger file is known by its size and its time of change, and is not read.
 _LARGEST_HASHED = 2**28
@@ -35,6 +37,16 @@ def time_limits(forward: Any) -> list[float]:
     """Those of a `Command`. A longer one changes no output, but may cure a failure."""
     limits = (getattr(layer, "timeout", None) for layer in _layers(forward))
     return [float(limit) for limit in limits if isinstance(limit, int | float)]
+
+
+def parameter_names(forward: Any) -> list[str]:
+    """Those of a `Command` whose program gets them by name, so that their order means nothing."""
+    command = forward.forward if isinstance(forward, OfSize) else forward
+    if not _is_command(command):
+        return []
+    names, file = list(command._names or ()), command._parameters
+    is_by_name = not file or file.lower().endswith((".json", ".csv"))
+    return names if is_by_name and len(set(names)) == len(names) else []
 
 
 def _is_command(layer: Any) -> bool:

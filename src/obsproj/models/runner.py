@@ -17,7 +17,7 @@ from obsproj.models.batch import Batch, Failure
 from obsproj.models.dispatch import Job, Report, as_executor, dispatch
 from obsproj.models.earlier import EarlierRuns, as_known
 from obsproj.models.expected import Expected
-from obsproj.models.hashes import model_hashes, time_limits
+from obsproj.models.hashes import model_hashes, parameter_names, time_limits
 from obsproj.models.opening import Opening
 from obsproj.models.outage import Streak
 from obsproj.models.store import RunStore
@@ -64,7 +64,9 @@ class Runner:
         self._description, self._check_size = description, check_size
         self._store = None
         if store is not None:
-            self._store = RunStore(store, model_hashes(forward), time_limits(forward))
+            self._store = RunStore(
+                store, model_hashes(forward), time_limits(forward), parameter_names(forward)
+            )
         size = forward.size if isinstance(forward, OfSize) else None
         self._expected = Expected(structured, size, least_size, needed)
         self._earlier = EarlierRuns(self._store, self._expected)

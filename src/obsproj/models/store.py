@@ -45,11 +45,16 @@ class RunStore:
     .txt file for people. An output that a later run replaces is moved to ``replaced/``.
 
     A failure stands only for the model with these `hashes` and `time_limits`, since a change may
-    be its cure.
+    be its cure. If the store has the parameters' `names` in another order, points are translated:
+    the files keep the store's order, and callers see their own.
     """
 
     def __init__(
-        self, folder: FilePath, hashes: Sequence[str] = (), time_limits: Sequence[float] = ()
+        self,
+        folder: FilePath,
+        hashes: Sequence[str] = (),
+        time_limits: Sequence[float] = (),
+        names: Sequence[str] = (),
     ) -> None:
         self.folder = Path(folder).resolve()
         parts = [self.folder / part for part in ("runs", "failed", "labels")]
@@ -61,6 +66,10 @@ class RunStore:
         self._stamp = f"{self._model} {list(time_limits)}"
         index = self._read_index() if self._index.exists() else None
         self._identity = index["identity"] if index else uuid.uuid4().hex
+        recorded = index.get("parameters", []) if index else []
+        self._names = recorded if sorted(recorded) == sorted(names) else list(names)
+        is_reordered = self._names != list(names)
+        self._order = [names.index(name) for name in self._names] if is_reordered else []
         for path in parts:
             path.mkdir(parents=True, exist_ok=True)
         self.model_changed = index is not None and index.get("hash", self._model) != self._model
@@ -75,7 +84,8 @@ class RunStore:
 
     def adopt_model(self) -> None:
         """From now on the runs count as this model's."""
-        if self._read_index().get("hash") != self._model:
+        index = self._read_index()
+        if (index.get("hash"), index.get("parameters", [])) != (self._model, self._names):
             with suppress(OSError):  # a store that cannot be written can still be read
                 self._save_index()
 
@@ -104,9 +114,9 @@ class RunStore:
                 file.write(text)
         if not (is_finite := np.isfinite(outcome.output).all()):
             # Until a reader has accepted it, its NaN may be an outage's.
-            save_tree(self._path("failed", point), {"point": point, "retry": True})
+            save_tree(self._path("failed", point), {"point": self._as_stored(point), "retry": True})
         self._set_aside(point)
-        run = {"point": point, "output": outcome.output, "layout": name}
+        run = {"point": self._as_stored(point), "output": outcome.output, "layout": name}
         save_tree(self._path("runs", point), run | {"finite": is_finite})
 
     def save_or_rescue(self, point: Array, outcome: Outcome) -> None:
@@ -117,7 +127,7 @@ class RunStore:
             advice = "the earlier runs are kept, so mend that and start again"
             with suppress(OSError):
                 rescue = RunStore(tempfile.mkdtemp(prefix="obsproj-rescued-"))
-                rescue.save(point, outcome)
+                rescue.save(self._as_stored(point), outcome)
                 advice += f". To keep this run too, copy runs/ and labels/ from {rescue.folder}"
             raise OSError(error.errno, f"{error.strerror} ({advice})", error.filename) from None
 
@@ -127,7 +137,8 @@ class RunStore:
             entry = None
             with suppress(Exception), path.open("rb") as file:  # a damaged run counts as absent
                 run = np.load(file, allow_pickle=False)
-                entry = Entry(run["point"], str(run.get("layout", "")), bool(run.get("finite", 1)))
+                point = run["point"][np.argsort(self._order)] if self._order else run["point"]
+                entry = Entry(point, str(run.get("layout", "")), bool(run.get("finite", 1)))
             if entry is not None and path == self._path("runs", entry.point):
                 yield entry
 
@@ -147,13 +158,13 @@ class RunStore:
 
     def save_failure(self, point: Array, outcome: Outcome, confirmed: bool = False) -> None:
         """Until it is `confirmed`, a failure may be an outage's, and its run is made again."""
-        path = self._path("failed", point)
-        run: Tree = {"point": point, "message": outcome.message, "suspect": outcome.suspect}
+        path, stored = self._path("failed", point), self._as_stored(point)
+        run: Tree = {"point": stored, "message": outcome.message, "suspect": outcome.suspect}
         save_tree(path, run | {"retry": not confirmed, "model": self._stamp})
         self.describe_failure(point, outcome)
 
     def describe_failure(self, point: Array, outcome: Outcome) -> None:
-        account = f"x = {point.tolist()}\n{outcome.message}\n\n{outcome.details}"
+        account = f"x = {self._as_stored(point).tolist()}\n{outcome.message}\n\n{outcome.details}"
         path = self._path("failed", point).with_suffix(".txt")
         if not _holds(path, text := account.encode(errors="backslashreplace")):
             with atomic_write(path) as file:
@@ -174,17 +185,26 @@ class RunStore:
         return _read_note(self._note_path(name)).get("note")
 
     def note_names(self) -> list[str]:
-        notes = filter(None, map(_read_note, (self.folder / "notes").glob(f"{_OWN_NAME}.json")))
+        paths = (self.folder / "notes").glob(f"{_OWN_NAME}.json")
+        notes = [
+            n for path in paths if (n := _read_note(path)) and path == self._note_path(n["name"])
+        ]
         return [note["name"] for note in sorted(notes, key=lambda note: -note["saved"])]
 
+    def _as_stored(self, point: Array) -> Array:
+        return point[self._order] if len(self._order) == len(point) else point
+
     def _path(self, part: str, point: Array) -> Path:
-        return self.folder / part / f"{_name_of(point.astype('<f8').tobytes())}.npz"
+        name = _name_of(self._as_stored(point).astype("<f8").tobytes())
+        return self.folder / part / f"{name}.npz"
 
     def _labels_path(self, name: str) -> Path:
         return self.folder / "labels" / f"{name}.json"
 
     def _note_path(self, name: str) -> Path:
-        return self.folder / "notes" / f"{_name_of(name.encode())}.json"
+        """A note holds points, so each order of the parameters has its own."""
+        key = f"{name} {self._order}" if self._order else name
+        return self.folder / "notes" / f"{_name_of(key.encode())}.json"
 
     def _set_aside(self, point: Array) -> None:
         if (path := self._path("runs", point)).exists():
@@ -194,7 +214,8 @@ class RunStore:
 
     def _save_index(self) -> None:
         index = {"format": _FORMAT, "format_version": _VERSION, "identity": self._identity}
-        save_text(self._index, json.dumps({**index, "hash": self._model}, indent=1))
+        model = {"hash": self._model, "parameters": self._names}
+        save_text(self._index, json.dumps(index | model, indent=1))
 
     def _read_index(self) -> dict[str, Any]:
         try:
