@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import obsproj as op
 from obsproj.models.runner import Runner
 from obsproj.models.store import StaleStore
 
@@ -60,11 +61,36 @@ def test_what_may_follow_from_a_solver_is_a_failure_with_a_warning(line, tmp_pat
         assert_array_equal(outputs[:, 0], [0, 1, np.nan, 3])
 
 
-def test_one_lookup_error_in_every_run_stops_early():
-    runner = Runner(lambda x: {"rate": x}["rat"])
-    with pytest.raises(ValueError, match=r"first 8 runs.*KeyError at x = .*'rat'"):
+@pytest.mark.parametrize(
+    ("model", "complaint"),
+    [
+        (lambda x: {"rate": x}["rat"], "KeyError at x = .*'rat'"),
+        (lambda x: np.ones(3) + np.ones(2), "broadcast"),
+        (lambda x: np.ones(3) @ np.ones(2), "mismatch"),
+        (lambda x: np.ones(3).reshape(2, 2), "reshape"),
+        (lambda x: np.loadtxt("ouptut.txt"), "ouptut.txt"),
+        (op.Command(["touch", "output.txt"], output="ouptut.txt"), "nothing to ouptut.txt"),
+    ],
+)
+def test_one_likely_mistake_in_every_run_stops_early(model, complaint):
+    runner = Runner(model)
+    with pytest.raises(ValueError, match=f"first 8 runs.*{complaint}"):
         runner.run(POINTS)
     assert runner.calls == 8
+
+
+@pytest.mark.parametrize(
+    "give_up",
+    [
+        lambda x: np.linalg.cholesky([[-1]]),
+        lambda x: np.ones(0) + np.ones(2),
+        lambda x: np.ones(3 + int(x[0])) + np.ones(2),
+        op.Command(["false"], output="output.txt"),
+        op.Command(["true"]),
+    ],
+)
+def test_a_solver_may_give_up_in_all_of_the_first_runs(give_up):
+    assert Runner(lambda x: x if x[0] == 11 else give_up(x)).run(POINTS[:12])[11] == 11
 
 
 class Licensed:

@@ -17,14 +17,21 @@ _OF_A_VALUE = re.compile(
     r"NoneType|complex|0-d|length-1|size-1|unsized|'float' object is not [si]|non-iterable float"
 )
 _OF_A_CALL = re.compile(r"(positional|keyword|keyword-only|values for) argument")
+# Arrays whose shapes do not fit, and an output file that is absent though nothing else went wrong.
+_OF_A_SHAPE_OR_FILE = re.compile(
+    r"broadcast|cannot reshape|not aligned|mismatch in its core|must match exactly|same shape"
+    r"|FileNotFoundError|^the command wrote nothing to (?!standard output|\S+ that matches)"
+)
+# What follows from a solver's result that is None or empty.
+_OF_A_SOLVER = re.compile(r"NoneType|size 0|\(0,|,0\)|index out of range")
 # A shell's exit statuses for a program that is not executable, and that is not there.
 _CANNOT_START = (126, 127)
 _PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
 
 
-def is_of_a_solver(message: str) -> bool:
-    """Whether an error is what follows from a result that is None or empty."""
-    return bool(re.search(r"NoneType|with size 0|index out of range", message))
+def is_mistake_if_constant(message: str, suspect: bool) -> bool:
+    """Whether a failure shows a mistake, given that every run has ended in these very words."""
+    return bool(suspect or _OF_A_SHAPE_OR_FILE.search(message)) and not _OF_A_SOLVER.search(message)
 
 
 def is_mistake(error: BaseException) -> bool:

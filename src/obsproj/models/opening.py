@@ -6,7 +6,7 @@ from obsproj.base.types import Array
 from obsproj.models.attempt import ModelMisuse, Outcome, failure_at
 from obsproj.models.dispatch import Report
 from obsproj.models.expected import Expected
-from obsproj.models.mistakes import is_of_a_solver
+from obsproj.models.mistakes import is_mistake_if_constant
 
 # A solver that gives up stops at different places, so this many outputs of one length are the
 # model's true size.
@@ -57,8 +57,9 @@ class Opening:
             if len(self._lengths) == _SAME_LENGTH:
                 self.raise_if_all_short()
         is_constant = len(self._messages) == _SAME_ERROR and len(set(self._messages)) == 1
-        if is_constant and outcome.suspect and not is_of_a_solver(outcome.message):
+        if is_constant and is_mistake_if_constant(outcome.message, outcome.suspect):
             raise ModelMisuse(
                 f"the first {_SAME_ERROR} runs of the model all failed in one way "
-                f"({failure_at(point, outcome.message, outcome.error)}); correct the model"
+                f"({failure_at(point, outcome.message, outcome.error)}); correct the model. If "
+                "those parameters are impossible, let it return NaN, or a program exit with status 1"
             ) from outcome.error
