@@ -117,7 +117,7 @@ def assert_no_failure_is_remembered(store, points):
     assert not list((store / "failed").iterdir())
 
 
-@pytest.mark.parametrize("failure", [None, [np.nan, np.nan], [np.nan, 1], [1]])
+@pytest.mark.parametrize("failure", [None, [np.nan, np.nan], [np.nan, 1], [1], [1e10, 1e10]])
 @pytest.mark.parametrize(("workers", "batch"), [(0, 80), (0, 3), (8, 80)])
 def test_an_outage_stops_within_30_runs_and_is_forgotten(failure, workers, batch, tmp_path):
     model = Licensed(20, failure, seconds=0.02 * bool(workers))
@@ -139,10 +139,11 @@ def test_an_outage_at_the_end_or_from_the_start_is_forgotten(tmp_path):
     assert_no_failure_is_remembered(tmp_path, POINTS[:30])
 
 
-def test_an_outage_during_verification_is_no_stale_store(tmp_path):
+@pytest.mark.parametrize("failure", [None, [1e10, 1e10]])
+def test_an_outage_during_verification_is_no_stale_store(failure, tmp_path):
     Runner(Licensed(np.inf), store=tmp_path).run(POINTS[:5])
-    with pytest.raises(ValueError, match=r"no licence.*outage") as caught:
-        Runner(Licensed(0), store=tmp_path).run(POINTS[:5])
+    with pytest.raises(ValueError, match=r"(no licence|same output).*outage") as caught:
+        Runner(Licensed(0, failure), store=tmp_path).run(POINTS[:5])
     assert not isinstance(caught.value, StaleStore)
 
 
@@ -156,6 +157,32 @@ def test_a_large_impossible_region_costs_few_repeats_and_is_remembered(workers, 
     assert len(runner.failures) == 198
     assert 200 < runner.calls <= 215
     assert sum(map(runner.is_stored, POINTS)) == 200
+
+
+def test_flags_that_are_slow_or_come_last_are_set_aside(tmp_path):
+    def model(x):
+        made.append(x)
+        is_down = len(made) > 10
+        time.sleep(0.2 if x[0] == 15 else 0.005)
+        return [1e10] if is_down else x
+
+    for count in (80, 16):
+        made, store = [], tmp_path / str(count)
+        with ThreadPoolExecutor(4) as pool, pytest.raises(ValueError, match=r"same output.*outage"):
+            Runner(model, executor=pool, store=store).run(POINTS[:count])
+        assert len(list((store / "runs").glob("*.npz"))) == 10
+        assert len(list((store / "replaced").iterdir())) == len(made) - 10 - 1
+
+
+@pytest.mark.parametrize("workers", [0, 4])
+@pytest.mark.parametrize(("period", "repeats"), [(50, 1), (1, 0)], ids=["plateau", "constant"])
+def test_a_plateau_costs_one_run(period, repeats, workers):
+    def model(x):
+        return x if period > 1 and x[0] % period == 1 else -1
+
+    with pool_of(workers) as pool, Runner(model, executor=pool) as runner:
+        assert np.isfinite(runner.run(POINTS)).all()
+    assert runner.calls == 200 + repeats
 
 
 @pytest.mark.parametrize(("error", "tries"), [(ValueError, 1), (MemoryError, 2)])

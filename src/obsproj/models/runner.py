@@ -76,6 +76,7 @@ class Runner:
         self._progress: Any = None
         self._successes = self._under_way = 0
         self._is_probing = self._has_begun = False
+        self._outage: tuple[Array, Outcome] | None = None
         self._listed: Array | None = None
         self._retried: set[int] = set()
         self._warned: set[str] = set()
@@ -118,6 +119,7 @@ class Runner:
         self._expect(len(batch.points))
         self.begin(batch.points)
         self._under_way, self._is_probing, self._retried = 0, False, set()
+        self._outage = None
         self._opening.next_batch()
         with closing(dispatch(self._jobs(batch), self._executor)) as reports:
             for index, job, report in reports:
@@ -129,7 +131,11 @@ class Runner:
                 if not report.saved:
                     job.save(report.outcome)
                 self._arrive(batch, index, report)
-        self._confirm_last_failures()
+        if not self._outage:
+            self._confirm_last_failures()
+        # Only now have the runs under way ended, whose workers may have saved a flag as an output.
+        if self._outage:
+            raise self._streak.end_in_outage(*self._outage) from self._outage[1].error
         self.failures += [batch.failures[index] for index in sorted(batch.failures)]
         self._warn_of_suspects()
         return batch.finish(self.size)
@@ -165,7 +171,9 @@ class Runner:
             )
         elif self._store is not None and not all(map(self._earlier.is_known, points)):
             self._store.adopt_model()
-        self._streak.add_success(points[0])
+        for point in points[::-1]:
+            if (run := self._earlier.find(point)) and run.output is not None:
+                self._streak.add_output(point, run.output)
 
     def load_note(self, name: str) -> dict[str, Any] | None:
         return None if self._store is None else self._store.load_note(name)
@@ -224,13 +232,14 @@ class Runner:
                 self._record(batch, index, earlier)
                 self._arrive(batch, index, None)
                 continue
-            good_point = self._streak.good_point
-            if good_point is not None and self._streak.is_long(self._under_way):
+            if self._streak.good_point is not None and self._streak.is_long(self._under_way):
                 self._is_probing = True
                 self._under_way += 1
-                yield _PROBE, Job(self._forward, good_point, structured)
+                yield _PROBE, Job(self._forward, self._streak.point_to_repeat(), structured)
                 while self._is_probing:
                     yield None
+                if self._outage:
+                    return
             if store is not None and store.has_failed(point):
                 self._retried.add(index)
             shares = store is not None and not store.has_output(point)
@@ -257,7 +266,7 @@ class Runner:
         point = batch.points[index]
         judged = self._expected.judge(report.outcome, point)
         if judged.output is not None:
-            self._streak.add_success(point, report.started)
+            self._streak.add_output(point, judged.output, report.started, report.ended)
             if self._store is not None:
                 self._store.forget_failure(point)
         else:
@@ -269,19 +278,16 @@ class Runner:
     def _end_probe(self, point: Array, repeat: Outcome, started: float) -> None:
         self._is_probing = False
         judged = self._expected.judge(repeat, point) if self.layout else repeat
-        if judged.output is None:
-            raise self._streak.end_in_outage(judged) from judged.error
-        self._streak.add_success(point, started)
+        if self._streak.shows_outage(judged):
+            self._outage = point, judged
+        else:
+            self._streak.add_repeat(point, started)
 
     def _confirm_last_failures(self) -> None:
         """Or the next process would make them again. A caller's own `verify` confirms them too."""
-        point = self._streak.good_point
-        if (
-            self._store
-            and len(self._streak)
-            and point is not None
-            and not self._expected.structured
-        ):
+        can_repeat = self._streak.good_point is not None and not self._expected.structured
+        if self._store and len(self._streak) and can_repeat:
+            point = self._streak.point_to_repeat()
             self._end_probe(point, self._repeat(point[None])[0], np.inf)
 
     def _repeat(self, points: Array) -> list[Outcome]:

@@ -11,7 +11,7 @@ from obsproj.models.agreement import allowed_by_rounding, allowed_change, excess
 from obsproj.models.attempt import Outcome
 from obsproj.models.earlier import EarlierRuns
 from obsproj.models.expected import Expected
-from obsproj.models.outage import Outage
+from obsproj.models.outage import SAME_OUTPUT, Outage
 from obsproj.models.store import RunStore, StaleStore
 
 # How many known runs show the digits with which they were saved, and the model's slope.
@@ -35,6 +35,8 @@ class Verifier:
         excesses = excess(before, now, allowed)
         if not (differs := excesses.max(axis=1) > 1).any():
             return True
+        if (now == now[0]).all() and excess(before, before[0], allowed).max() > 1:
+            self._report_failure(points[differs][0], Outcome(message=SAME_OUTPUT))
         again = self._fresh_outputs(points[differs])
         if is_within_scatter(before[differs], now[differs], again, allowed[differs]):
             return False
