@@ -61,5 +61,5 @@ class Opening:
             raise ModelMisuse(
                 f"the first {_SAME_ERROR} runs of the model all failed in one way "
                 f"({failure_at(point, outcome.message, outcome.error)}); correct the model. If "
-                "those parameters are impossible, let it return NaN, or a program exit with status 1"
+                "those parameters are impossible, let it return NaN, or exit with status 1"
             ) from outcome.error
