@@ -41,7 +41,7 @@ def time_limits(forward: Any) -> list[float]:
 
 def parameter_names(forward: Any) -> list[str]:
     """Those of a `Command` whose program gets them by name, so that their order means nothing."""
-    command = forward.forward if isinstance(forward, OfSize) else forward
+    command: Any = forward.forward if isinstance(forward, OfSize) else forward
     if not _is_command(command):
         return []
     names, file = list(command._names or ()), command._parameters
