@@ -218,3 +218,9 @@ def test_the_measurements_index_outranks_labels_guessed_in_another_file(load, mo
     Path("e.csv").write_text("operator,err\nAnn,0.3\nBob,0.2\nCy,0.1\n")
     y = "measurement: {file: d.csv, column: y, index: time}"
     assert score(load(f"noise: {{std: e.csv{more}}}\n{y}")) == pytest.approx(LOGS.sum())
+
+
+def test_a_fixed_integer_reaches_the_model_as_one(load):
+    Path("m.py").write_text("def f(a, n, c): return [a * len(range(n)), isinstance(c, float)]")
+    load("noise: {std: 1}", "forward: m.py:f\nprior: {a: {min: 0, max: 5}, n: 3, c: 2.0}\n")
+    assert load_problem("p.yaml").forward(np.array([2.0])) == [6, True]

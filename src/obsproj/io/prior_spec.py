@@ -35,11 +35,17 @@ def is_by_name(prior: Any) -> bool:
 def parameters_spec(prior: dict[Any, Any], place: Place) -> list[dict[str, Any]]:
     """Each parameter's `distribution_spec`, or its `name` and `value` if it is fixed."""
     return [
-        {"name": str(name), "value": finite_number(entry, place / name)}
+        {"name": str(name), "value": _fixed_value(entry, place / name)}
         if is_number(str(entry)) and not isinstance(entry, bool)
         else distribution_spec(str(name), entry, place / name)
         for name, entry in prior.items()
     ]
+
+
+def _fixed_value(entry: Any, place: Place) -> float:
+    """An integer stays one, since the model may count with it."""
+    number = finite_number(entry, place)
+    return entry if isinstance(entry, int) else number
 
 
 def distribution_spec(name: str, entry: Any, place: Place) -> dict[str, Any]:
