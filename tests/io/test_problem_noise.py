@@ -224,3 +224,15 @@ def test_a_fixed_integer_reaches_the_model_as_one(load):
     Path("m.py").write_text("def f(a, n, c): return [a * len(range(n)), isinstance(c, float)]")
     load("noise: {std: 1}", "forward: m.py:f\nprior: {a: {min: 0, max: 5}, n: 3, c: 2.0}\n")
     assert load_problem("p.yaml").forward(np.array([2.0])) == [6, True]
+
+
+@pytest.mark.parametrize("header", ["", "u,v,w\n"])
+@pytest.mark.parametrize("failed", [[], [0], [1], [3], [0, 1, 3]])
+def test_a_row_of_empty_cells_is_a_failed_run(load, header, failed):
+    outputs = np.arange(12).reshape(4, 3) + 0.5
+    outputs[failed] = np.nan
+    rows = [",".join(map(str, row)).replace("nan", "") for row in outputs]
+    Path("a.csv").write_text(header + "\n".join(rows) + ("\n\n" if failed else "\n,,\n"))
+    Path("x.csv").write_text("a,b\n1,0\n2,0\n3,0\n4,0\n")
+    known = load(f"noise: {{std: 1}}{Y}\nknown: {{parameters: x.csv, outputs: a.csv}}").known
+    np.testing.assert_array_equal(known[1].values, outputs)

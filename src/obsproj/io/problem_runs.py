@@ -70,7 +70,8 @@ def _model_of(prior: Any) -> Any:
 
 def paired_runs(parameters: Table, outputs: Table) -> tuple[Labelled, Labelled]:
     """The runs of both tables, in the order of the parameters."""
-    x, a = runs_first(_runs(parameters), _runs(outputs))
+    x = _runs(parameters)
+    x, a = runs_first(x, _runs(_with_failed_runs(outputs, len(x.values))))
     order = match(a.labels[0], x.labels[0], outputs.source, parameters.source, allow_absent=True)
     values = in_order(a.values, order)
     if len(values) != len(x.values):
@@ -82,6 +83,16 @@ def paired_runs(parameters: Table, outputs: Table) -> tuple[Labelled, Labelled]:
     warn_of_unpaired_runs((x.labels[0], a.labels[0]), parameters.source, outputs.source)
     runs = x.labels[0] if order is not None else run_labels(x.labels[0], a.labels[0])
     return replace(x, labels=(runs, x.labels[1])), Labelled(values, (runs, a.labels[1]))
+
+
+def _with_failed_runs(table: Table, count: int) -> Table:
+    """With NaN for each empty row, if that makes `count` rows. Labels show failed runs anyway."""
+    if not table.empty_rows or len(table.lines) + len(table.empty_rows) != count:
+        return table
+    if table.labelled().labels[0] is not None:
+        return table
+    values = np.insert(table.values, np.searchsorted(table.lines, table.empty_rows), np.nan, axis=0)
+    return replace(table, values=values, lines=sorted([*table.lines, *table.empty_rows]))
 
 
 def _runs(table: Table) -> Labelled:

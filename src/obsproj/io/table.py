@@ -17,6 +17,7 @@ class Table:
 
     Blank rows, and blank columns at the edges, are left out of `values`. Where they could also
     be missing values, `with_gaps` has NaN for them and `gap_line` is the first such line.
+    `empty_rows` has the lines that hold only separators, which is how pandas writes a row of NaN.
 
     `labels` has the labels, or None, for each axis, and `dims` the axes' names. `label_columns`
     has the name, or else the number, of every column that was taken as labels and not as values.
@@ -31,6 +32,7 @@ class Table:
     labels: tuple[Labels | None, ...] = ()
     dims: tuple[str, ...] | None = None
     label_columns: tuple[str, ...] = ()
+    empty_rows: Sequence[int] = ()
 
     def labelled(self) -> Labelled:
         """The values in the shape that the file has, with their labels."""

@@ -7,13 +7,14 @@ which columns hold values (`roles`). The rows are then read a block at a time (`
 import csv
 import re
 import warnings
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from obsproj.base.types import Array
 from obsproj.io.delimited.body import Body, value_cells
-from obsproj.io.delimited.dialect import find_separator
+from obsproj.io.delimited.dialect import Row, find_separator, rows_of
 from obsproj.io.delimited.headers import may_be_pandas_header
 from obsproj.io.delimited.layout import TextLayout, find_layout
 from obsproj.io.delimited.lines import Lines
@@ -141,7 +142,14 @@ def _table(
         gap_line,
         labels=(row_labels(leading, others), names),
         label_columns=roles.titles(roles.labels),
+        empty_rows=[row.line for row in _blank_rows(body, layout, head) if len(row.cells) > 1],
     )
+
+
+def _blank_rows(body: Body, layout: TextLayout, head: list[str]) -> list[Row]:
+    """Those of the `body`, and those that stand directly above it."""
+    above = rows_of(enumerate(head[: layout.first_line - 1], 1), layout.separator)
+    return [*takewhile(lambda row: row.is_blank, reversed(list(above))), *body.blank_rows]
 
 
 def _with_points(labels: list[str]) -> list[str]:
