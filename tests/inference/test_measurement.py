@@ -152,3 +152,13 @@ def test_the_columns_of_a_table_may_be_its_groups():
 def test_an_output_that_does_not_match_y_is_refused(noise, y, output, complaint):
     with pytest.raises(ValueError, match=complaint):
         log_likelihood(noise, y, output)
+
+
+def test_a_gaussian_may_lack_only_the_labels_that_y_lacks():
+    some = list("ebd")
+    noise = op.Gaussian(STDS[some], STDS[some] ** 2)
+    expected = stats.norm((OUTPUT + STDS)[some], STDS[some]).logpdf(Y[some]).sum()
+    for y in (Y[some], Y.where(Y.index.isin(some))):
+        assert log_likelihood(noise, y, OUTPUT) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="only the model's observations has 'a'"):
+        log_likelihood(noise, Y, OUTPUT)

@@ -236,3 +236,23 @@ def test_a_row_of_empty_cells_is_a_failed_run(load, header, failed):
     Path("x.csv").write_text("a,b\n1,0\n2,0\n3,0\n4,0\n")
     known = load(f"noise: {{std: 1}}{Y}\nknown: {{parameters: x.csv, outputs: a.csv}}").known
     np.testing.assert_array_equal(known[1].values, outputs)
+
+
+@pytest.mark.filterwarnings("ignore:.*missing")
+@pytest.mark.parametrize("model", [MODEL, "design: B.csv\nprior: {std: 1}\n"])
+@pytest.mark.parametrize("more", ["", ", scale: 1", ", mean: {file: d.csv, column: bias}"])
+@pytest.mark.parametrize("row", ["", "2,,,\n"])
+def test_the_noise_may_lack_what_the_measurement_lacks(load, model, more, row):
+    Path("B.csv").write_text("id,slope\n1,1\n2,2\n3,3\n")
+    Path("d.csv").write_text(f"time,y,err,bias\n3,3.5,0.3,0\n{row}1,0.8,0.1,0\n")
+    noise = f"noise: {{std: {{file: d.csv, column: err}}{more}}}\n"
+    problem = load(noise + "measurement: {file: d.csv, column: y, index: time}", model)
+    assert score(problem) == pytest.approx(LOGS[[0, 2]].sum())
+
+
+def test_the_noise_may_not_lack_more_nor_anything_for_a_projection(load):
+    Path("d.csv").write_text("y,err\n1,0.1\n2,\n3,0.1\n")
+    with pytest.raises(ValueError, match=r"line 3: noise.std has no value .* at index 1"):
+        load("noise: {std: {file: d.csv, column: err}}" + Y)
+    with pytest.raises(ValueError, match="line 3, column 2: the value is missing"):
+        load_problem("p.yaml")

@@ -3,14 +3,17 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from obsproj.base.checks import as_measurement, describe_indices
-from obsproj.base.labels import ABSENT, Labelled, Labels, leading_labels, shuffle_between
+from obsproj.base.label_keys import in_common
+from obsproj.base.labels import ABSENT, Labelled, Labels, leading_labels, match, shuffle_between
 from obsproj.base.layout import Layout, Part, flatten, split
 from obsproj.base.types import Array
+from obsproj.distributions.covariance.rearranged import Rearranged
 from obsproj.distributions.gaussian import Gaussian, informative, sized
 from obsproj.distributions.priors import IndependentPrior
 from obsproj.inference.arguments import per_entry, places_in_table, take
@@ -156,6 +159,7 @@ def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[Data
             # The arguments that have labels can only now be put in order.
             data = _in_order_of_y(noise, data.y, replace(given, labels=(labels,)), data.unknown)
         if isinstance(gaussian, Gaussian):
+            gaussian = _padded(gaussian, labels, given.labels[0], data.y)
             gaussian = sized(gaussian, part.size, _named("noise", part.key), labels)
         try:
             found = as_measurement(numbers, part.size, labels=labels)
@@ -188,6 +192,18 @@ def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[Data
     if groups is not None:
         groups = np.where(places == ABSENT, NO_GROUP, groups[places])
     return replace(data, noise=gaussian, y=y, columns=columns, known=known, groups=groups), part
+
+
+def _padded(noise: Gaussian, labels: Labels | None, of_y: Labels | None, y: Array) -> Gaussian:
+    """With an infinite variance for the model's `labels` that both the noise and `y` lack."""
+    if not (noise.names and labels and len(noise.names) < len(labels)):
+        return noise
+    measured = tuple(compress(of_y or labels, ~np.isnan(y)))
+    order = match(noise.names, labels, "noise", "the model's observations", allow_absent=True)
+    if order is None or in_common(measured, noise.names) < len(measured):
+        return noise
+    cov = Rearranged(noise.cov, np.argsort(order)[-len(noise.names) :], len(labels))
+    return Gaussian(np.nan_to_num(take(noise.mean, order)), cov, names=labels)
 
 
 def _is_ignored(data: DataSet) -> Any:

@@ -83,15 +83,18 @@ def load_problem(path: FilePath, measurement: dict[str, Any] | None = None) -> P
             "in numbers, or use obsproj infer, which takes any noise and several data sets"
         )
     spec = {key: value for key, value in spec.items() if key not in ("starts", "known")}
-    problem = load_spec(spec, top, measurement)
+    problem = load_spec(spec, top, measurement, allows_gaps=False)  # it may meet any measurement
     if problem.prior is None or "parameters" not in spec["prior"]:
         return problem
     return _of_free_parameters(problem, spec["prior"]["parameters"], top)
 
 
-def load_spec(spec: dict[str, Any], top: Place, measurement: dict[str, Any] | None) -> ProblemFile:
+def load_spec(
+    spec: dict[str, Any], top: Place, measurement: dict[str, Any] | None, allows_gaps: bool = True
+) -> ProblemFile:
     """The problem as `infer` takes it. Reads every file, and runs any Python file that it names."""
-    reader, observations, parameters = TableReader(), Axis("observations"), Axis("parameters")
+    reader = TableReader(allows_gaps)
+    observations, parameters = Axis("observations"), Axis("parameters")
     design = samples = prior = None
     forward: Callable[[Array], Any] | None = None
     if "design" in spec:

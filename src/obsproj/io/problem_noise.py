@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from obsproj.base.checks import describe_indices
 from obsproj.base.label_keys import folded, in_common
 from obsproj.base.labels import ABSENT, Labelled
 from obsproj.io.formats import read_table
@@ -37,6 +38,13 @@ def read_observed(
     if table is None:
         return read, None
     measured = measurement_from(table, axis)
+    while reader.gaps:
+        place, gaps = reader.gaps.popitem()
+        if (lacking := gaps & ~np.isnan(measured.values)).any():
+            raise place.error(
+                f"has no value for the measurement at {describe_indices(lacking)}; give it one, "
+                "or leave that observation blank as well"
+            )
     if "arguments" in noise:
         from obsproj.inference.measurement import Measurement
 

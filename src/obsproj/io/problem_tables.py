@@ -8,7 +8,7 @@ import numpy as np
 from obsproj.base.label_doubts import doubt_of_shuffled_count
 from obsproj.base.label_keys import in_common
 from obsproj.base.labels import Labelled, Labels, in_order
-from obsproj.base.types import Array
+from obsproj.base.types import Array, Mask
 from obsproj.distributions.covariance.blocks import BlockDiagonal
 from obsproj.distributions.covariance.convert import as_covariance
 from obsproj.distributions.covariance.low_rank import DiagonalPlusLowRank
@@ -27,9 +27,15 @@ _ENDLESS = float(np.finfo(np.float32).max)
 
 
 class TableReader:
-    """Reads the values of a spec, and notes which columns of each file were taken as labels."""
+    """Reads the values of a spec, and notes which columns of each file were taken as labels.
 
-    def __init__(self) -> None:
+    With `allows_gaps`, the noise may lack entries. `gaps` has those of each key, until they are
+    checked against the measurement.
+    """
+
+    def __init__(self, allows_gaps: bool = False) -> None:
+        self._allows_gaps = allows_gaps
+        self.gaps: dict[Place, Mask] = {}
         self.label_columns: dict[str, tuple[str, ...]] = {}
 
     def table(self, value: Any, place: Place, expect: str | None = None) -> Table:
@@ -45,7 +51,9 @@ class TableReader:
         """A Gaussian prior or noise. It stays a pair of numbers if nothing gives its size."""
         mean = None
         if "mean" in spec:
-            mean = _vector(self.table(spec["mean"], place / "mean", "vector"), axis)
+            mean = self._entries(
+                self.table(spec["mean"], place / "mean", "vector"), place / "mean", axis, 0
+            )
         cov: Any
         if "samples" in spec:
             draws = self._draws(spec["samples"], place / "samples", axis)
@@ -75,9 +83,21 @@ class TableReader:
     def _variances(self, spec: dict[str, Any], place: Place, axis: Axis) -> Array:
         key = "std" if "std" in spec else "variance"
         table = dense(self.table(spec[key], place / key, "vector"))
-        values = _with_infinity(_vector(_without_infinity(table, place), axis))
+        values = _with_infinity(
+            self._entries(_without_infinity(table, place), place / key, axis, np.inf)
+        )
         table.refuse(table.values <= 0, f"the {key} is zero or negative; give a positive value")
         return np.asarray(values**2 if key == "std" else values)
+
+    def _entries(self, table: Table, place: Place, axis: Axis, filler: float) -> Array:
+        table = dense(table)
+        count = table.values.size
+        has_gaps = count > 1 and (np.isnan(table.values).any() or count < (axis.size or 0))
+        if not (has_gaps and self._allows_gaps and place.key.startswith("noise")):
+            return _vector(table, axis)
+        values = values_from(table, place, axis).values
+        self.gaps[place] = np.isnan(values)
+        return np.where(np.isnan(values), filler, values)
 
     def _blocks(self, value: Any, place: Place, axis: Axis) -> Any:
         if not isinstance(value, list):
