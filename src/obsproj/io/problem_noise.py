@@ -37,7 +37,16 @@ def read_observed(
         read = reader.distribution(noise, places[0], axis)
     if table is None:
         return read, None
-    measured = measurement_from(table, axis)
+    try:
+        measured = measurement_from(table, axis)
+    except ValueError as error:
+        if table.is_vector:
+            raise
+        raise ValueError(
+            f"{error}. For obsproj infer to fit several columns, make each a data set, as in "
+            "measurement: {a: {file: FILE, column: a}, b: ...}, with the same keys in the noise "
+            "and in a dict that the model returns"
+        ) from None
     while reader.gaps:
         place, gaps = reader.gaps.popitem()
         if (lacking := gaps & ~np.isnan(measured.values)).any():
