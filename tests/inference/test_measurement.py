@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_array_equal
 from scipy import stats
-from scoring import log_likelihood
+from scoring import likelihood_of, log_likelihood
 
 import obsproj as op
 from obsproj.inference.measurement import Measurement
@@ -162,3 +163,26 @@ def test_a_gaussian_may_lack_only_the_labels_that_y_lacks():
         assert log_likelihood(noise, y, OUTPUT) == pytest.approx(expected)
     with pytest.raises(ValueError, match="only the model's observations has 'a'"):
         log_likelihood(noise, Y, OUTPUT)
+
+
+def per_output(noise, y, output):
+    (data,) = likelihood_of(noise, y, output).data
+    return (data.known["scale"] if data.groups is None else data.groups)[np.argsort(data.columns)]
+
+
+@pytest.mark.parametrize("in_y", ["abcd", "fbd"])
+def test_an_argument_that_goes_beyond_y_gives_the_noise_of_forecasts(in_y):
+    y = Y[list(in_y)]
+    assert_array_equal(per_output(student(STDS[::-1]), y, OUTPUT), STDS)
+    assert_array_equal(per_output(student(STDS.drop("e")), y, OUTPUT), STDS.mask(Y.index == "e"))
+    assert_array_equal(per_output(student(LEVEL, groups=SITES), y, OUTPUT), SITES == "south")
+    bare = student(STDS[y.index].to_numpy())
+    assert_array_equal(per_output(bare, y, OUTPUT), STDS.where(Y.index.isin(y.index)))
+
+
+@pytest.mark.parametrize("of_y", CHANGES)
+def test_so_does_an_argument_of_a_table(of_y):
+    y = CHANGES[of_y](TABLE_Y).drop(1991, errors="ignore").drop(columns=1991, errors="ignore")
+    assert_array_equal(per_output(student(TABLE_STDS), y, TABLE), np.ravel(TABLE_STDS))
+    by_column = student(LEVEL, groups=TABLE.columns)
+    assert_array_equal(per_output(by_column, TABLE_Y[:2], TABLE), [0, 1, 2] * 4)

@@ -1,5 +1,6 @@
 """An argument of the noise, or any table, put in the order of another array."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +44,22 @@ def per_entry(given: Given, y: Part, name: str, y_name: str) -> Array:
             "observation"
         )
     return values
+
+
+def per_output(given: Given, y: Part, output: Part) -> Array:
+    """One value for each entry of the model's `output`, even if `y` lacks its label, or NaN."""
+    labels, shape = list(y.labels), list(y.shape)
+    for axis, other in enumerate(_matching_axes(output, y)):
+        own, every = labels[axis], output.labels[other]
+        if own and every and len(own) < len(every):
+            is_absent = match(own, every, "y", "the output", allow_absent=True) == ABSENT
+            labels[axis], shape[axis] = (*own, *np.array(every)[is_absent].tolist()), len(every)
+    whole = replace(y, shape=tuple(shape), labels=tuple(labels))
+    try:
+        values = per_entry(given, whole, "the noise", "the output")
+    except ValueError:  # it is for y alone
+        return np.full(output.size, np.nan)
+    return take(values, places_in_table(whole, output, "y", "the output"))
 
 
 def places_in_table(

@@ -16,7 +16,7 @@ from obsproj.base.types import Array
 from obsproj.distributions.covariance.rearranged import Rearranged
 from obsproj.distributions.gaussian import Gaussian, informative, sized
 from obsproj.distributions.priors import IndependentPrior
-from obsproj.inference.arguments import per_entry, places_in_table, take
+from obsproj.inference.arguments import Given, per_entry, per_output, places_in_table, take
 from obsproj.inference.likelihood.data_set import NO_GROUP, DataSet
 from obsproj.inference.noise import Noise
 from obsproj.projection.gaussian_data import GaussianData, missing_message, warn_of_two_orders
@@ -187,10 +187,24 @@ def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[Data
     if missing.any():
         names = labels and tuple(labels[column] for column in columns)
         warnings.warn(missing_message(name, missing, ~np.isnan(y), names), stacklevel=2)
-    known = {key: take(each, places) if each.ndim else each for key, each in data.known.items()}
-    groups = data.groups
-    if groups is not None:
-        groups = np.where(places == ABSENT, NO_GROUP, groups[places])
+
+    def arranged(values: Any, argument: Given) -> Array:
+        """An argument may go on where y ends, and then gives the noise of the forecasts."""
+        if ABSENT not in places:
+            return np.asarray(values[places])
+        return np.where(
+            places == ABSENT, per_output(argument, given, part)[columns], values[places]
+        )
+
+    known = {
+        key: arranged(each, noise._known[key]) if each.ndim else each
+        for key, each in data.known.items()
+    }
+    groups = None
+    if noise._groups is not None:
+        groups = np.nan_to_num(arranged(data.groups, noise._groups[1]), nan=NO_GROUP).astype(
+            np.intp
+        )
     return replace(data, noise=gaussian, y=y, columns=columns, known=known, groups=groups), part
 
 
