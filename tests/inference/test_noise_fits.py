@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import logsumexp
@@ -139,6 +140,15 @@ def test_a_likelihood_that_is_nan_everywhere_is_named():
 def test_outputs_that_are_always_out_of_range_are_named():
     with pytest.raises(ValueError, match="out of range for poisson"):
         op.infer(lambda x: -decay(*x), PRIOR, op.Noise("poisson"), np.round(SIGNAL))
+
+
+def test_the_output_that_is_out_of_range_is_named_with_its_value():
+    def forward(x):
+        return {"a": x, "b": pd.Series([0.5, 0.1, 45], ["May", "June", "July"])}
+
+    noise = {"a": op.Gaussian(0, 1), "b": op.Noise("binomial", trials=9)}
+    with pytest.raises(ValueError, match=r"1 of the 2 .*output\['b'\]\[2\] \(July\) is 45\."):
+        op.infer(forward, [stats.norm()], noise, {"a": 1, "b": [np.nan, 1, 4]})
 
 
 @pytest.mark.parametrize(

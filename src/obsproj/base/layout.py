@@ -70,6 +70,18 @@ def split(flat: Array, layout: Layout) -> list[Array]:
     return np.split(flat, np.cumsum([part.size for part in layout[:-1]], dtype=int), axis=-1)
 
 
+def entry_name(layout: Layout, index: int) -> str:
+    """For a message: an entry of a model's flat output, as in output['cases'][3] (March)."""
+    for part in layout:
+        if index < part.size:
+            break
+        index -= part.size
+    at = np.unravel_index(index, part.shape)
+    key = "" if part.key is None else f"[{part.key!r}]"
+    labels = ", ".join(axis[place] for axis, place in zip(part.labels, at, strict=True) if axis)
+    return f"output{key}[{', '.join(map(str, at))}]" + (f" ({labels})" if labels else "")
+
+
 def layout_to_json(layout: Layout) -> str:
     def axes(part: Part) -> list[Any]:
         return ["numbering" if isinstance(axis, Numbering) else axis for axis in part.labels]

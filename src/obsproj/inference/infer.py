@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.checks import as_count
-from obsproj.base.layout import Layout
+from obsproj.base.layout import Layout, entry_name
 from obsproj.base.types import Array, FilePath, Mask
 from obsproj.distributions.priors import IndependentPrior
 from obsproj.inference.blackbox.goodness import complaints, fitted_parameters
@@ -239,8 +239,25 @@ class _Problem:
                 f"all {runs.out_of_range} outputs of the model were out of range for "
                 f"{' or '.join(each.name for each in families)} noise: a median must be positive, "
                 "a mean count not negative, a probability from 0 to 1, and any output below 1e100"
+                f"{self._first_out_of_range(runs.likelihood)}"
             )
         return (
             f"only {np.sum(~runs.failed)} of {len(runs)} runs gave usable output, too few to "
             "find a posterior; raise max_runs, or narrow the prior to where the model works"
         )
+
+    def _first_out_of_range(self, likelihood: Likelihood) -> str:
+        """The end of a message, if the link of some family refused an output."""
+        if likelihood.refused is None:
+            return ""
+        for term in likelihood.terms:
+            columns = term.data.columns[term.used]
+            values = likelihood.refused[columns]
+            if len(bad := np.flatnonzero(~np.isfinite(term.family.link.apply(values)))):
+                return (
+                    f". In the last run, {len(bad)} of the {len(values)} values for "
+                    f"{term.family.name} noise fell outside, and "
+                    f"{entry_name(self._layout, columns[bad[0]])} is {values[bad[0]]:g}. Correct "
+                    "the model, or mark that observation as missing (NaN)"
+                )
+        return ""

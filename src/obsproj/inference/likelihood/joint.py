@@ -46,6 +46,7 @@ class Likelihood:
             term.data.unknown and isinstance(term.family, UsersFunction) for term in self.terms
         )
         self.basis = Basis(len(self.columns), self._weigh)
+        self.refused: Array | None = None  # the last output that `absorb` found out of range
 
     def residual(self, output: Array) -> Array | None:
         """Of one run, or None if its output has no likelihood at all."""
@@ -66,6 +67,7 @@ class Likelihood:
     def absorb(self, output: Array) -> Array | None:
         """The coordinates of its `residual`."""
         if (residual := self.residual(output)) is None:
+            self.refused = output.copy()
             return None
         if self.is_stated:
             return self.basis.absorb(residual, absolute=_NEGLIGIBLE)
