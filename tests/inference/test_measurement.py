@@ -186,3 +186,20 @@ def test_so_does_an_argument_of_a_table(of_y):
     assert_array_equal(per_output(student(TABLE_STDS), y, TABLE), np.ravel(TABLE_STDS))
     by_column = student(LEVEL, groups=TABLE.columns)
     assert_array_equal(per_output(by_column, TABLE_Y[:2], TABLE), [0, 1, 2] * 4)
+
+
+def test_groups_are_named_as_a_reader_would():
+    days = np.array(["2020-01-01", "NaT", "2020-01-02"], dtype="datetime64[ns]")
+    for groups, names in [
+        (days, ["2020-01-01", "2020-01-02"]),
+        (pd.Series(days), ["2020-01-01", "2020-01-02"]),
+        (["a", "b", "a "], ["a", "b"]),
+    ]:
+        found = Measurement(student(LEVEL, groups=groups), [1, np.nan, 3]).unknowns
+        assert list(found) == [f"scale[{name}]" for name in names]
+
+
+@pytest.mark.parametrize("make", [lambda: op.Gaussian(0, LEVEL), lambda: op.Noise("normal", LEVEL)])
+def test_a_misplaced_prior_is_shown_its_place(make):
+    with pytest.raises(ValueError, match=r'Noise\("normal", std=prior\)'):
+        make()

@@ -1,5 +1,6 @@
 """Labels of any type as text, in which form they are compared, shown and saved."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
@@ -45,6 +46,11 @@ def first_few(
     """For a message: "'a', 'b' and 7 more"."""
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(map(show, items[:most])) + more
+
+
+def tidied(name: str) -> str:
+    """One spelling for names that look alike, whatever their spaces and Unicode's form."""
+    return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
 def printable(name: str) -> str:

@@ -57,6 +57,11 @@ class Gaussian:
     names: Labels | None = None
 
     def __init__(self, mean: Any, cov: Any, *, names: Iterable[Any] | None = None) -> None:
+        if any(callable(getattr(each, "ppf", None)) for each in (mean, cov)):
+            raise ValueError(
+                "a Gaussian's mean and cov are numbers, not distributions; for noise of an unknown "
+                'level, pass obsproj.Noise("normal", std=prior) to infer'
+            )
         mean, mean_labels = as_vector(mean, "mean")
         self.mean: Array = as_finite(mean, "mean", (0, 1)).copy()
         self.cov: Covariance

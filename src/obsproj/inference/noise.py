@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from obsproj.base.checks import describe_indices
+from obsproj.base.label_text import as_labels, tidied
 from obsproj.base.labels import Labelled, as_labelled
 from obsproj.distributions.gaussian import Gaussian
 from obsproj.distributions.priors import is_distribution
@@ -68,10 +69,14 @@ class Noise:
         self,
         family: str | Gaussian | Callable[..., Any],
         /,
-        *,
+        *unnamed: Any,
         groups: Any = None,
         **arguments: Any,
     ) -> None:
+        if unnamed:
+            raise ValueError(
+                'Noise takes its arguments by name, as in Noise("normal", std=prior); name each one'
+            )
         self._family = _plain_name(family) if isinstance(family, str) else family
         ranges = _ranges(self._family, arguments)
         self._priors: dict[str, Any] = {}
@@ -188,10 +193,15 @@ def _numbered_groups(groups: Any) -> tuple[list[str], Given]:
     labels = np.asarray(labelled.values, dtype=object)
     if labels.ndim == 0 or labels.size == 0:
         raise ValueError(f"groups is {groups!r:.80}; pass one label for each observation")
+    if isinstance(times := labelled.values, np.ndarray) and times.dtype.kind in "mM":
+        labels = np.array(as_labels(times.ravel()), dtype=object).reshape(times.shape)
+        labels[np.isnat(times)] = None
     numbers: dict[str, int] = {}
     # Only NaN differs from itself. It and None leave an observation with no group.
     found = [
-        np.nan if label is None or label != label else numbers.setdefault(str(label), len(numbers))
+        np.nan
+        if label is None or label != label
+        else numbers.setdefault(tidied(str(label)), len(numbers))
         for label in labels.flat
     ]
     numbered = Labelled(np.reshape(found, labels.shape), labelled.labels, labelled.dims)

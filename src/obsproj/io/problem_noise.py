@@ -1,6 +1,5 @@
 """The noise and the measurement of a problem file, for one data set or for each of several."""
 
-import unicodedata
 import warnings
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from obsproj.base.checks import describe_indices
 from obsproj.base.label_keys import folded, in_common
+from obsproj.base.label_text import tidied
 from obsproj.base.labels import ABSENT, Labelled
 from obsproj.io.formats import read_table
 from obsproj.io.model_file import load_function
@@ -118,20 +118,15 @@ def _groups(spec: Any, place: Place, axis: Axis) -> Any:
         )
     axis.size = len(groups)
     labels = axis.labels if len(axis.labels or ()) == len(groups) else None
-    return Labelled(_respelled(groups, place), (labels,))
+    _warn_of_letter_case(groups, place)
+    return Labelled(groups, (labels,))
 
 
-def _respelled(groups: Any, place: Place) -> Any:
-    """Names that look alike are one group. Those that differ in letter case may be meant to."""
-    names = {
-        name: unicodedata.normalize("NFC", " ".join(name.split()))
-        for name in dict.fromkeys(groups)
-        if name is not None
-    }
+def _warn_of_letter_case(groups: Any, place: Place) -> None:
+    """Names that differ only in that stay apart, since they may be meant to."""
     first: dict[str, str] = {}
-    for name in names.values():
+    for name in map(tidied, filter(None, dict.fromkeys(groups))):
         if (other := first.setdefault(folded(name), name)) != name:
             doubt = f"has both {other!r} and {name!r}; if they are one group, spell them alike"
             warnings.warn(str(place.error(doubt)), stacklevel=2)
             break
-    return np.array([names.get(name) for name in groups], dtype=object)
