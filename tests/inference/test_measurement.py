@@ -203,3 +203,9 @@ def test_groups_are_named_as_a_reader_would():
 def test_a_misplaced_prior_is_shown_its_place(make):
     with pytest.raises(ValueError, match=r'Noise\("normal", std=prior\)'):
         make()
+
+
+def test_a_gaussian_follows_the_models_table_and_says_so():
+    with pytest.warns(UserWarning, match="follow the model's"):
+        found = log_likelihood(op.Gaussian(0, np.ravel(TABLE_STDS) ** 2), TABLE_Y[::-1], TABLE)
+    assert found == pytest.approx(stats.norm(TABLE, TABLE_STDS).logpdf(TABLE_Y).sum())

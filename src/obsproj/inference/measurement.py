@@ -19,7 +19,12 @@ from obsproj.distributions.priors import IndependentPrior
 from obsproj.inference.arguments import Given, per_entry, per_output, places_in_table, take
 from obsproj.inference.likelihood.data_set import NO_GROUP, DataSet
 from obsproj.inference.noise import Noise
-from obsproj.projection.gaussian_data import GaussianData, missing_message, warn_of_two_orders
+from obsproj.projection.gaussian_data import (
+    GaussianData,
+    depends_on_order,
+    missing_message,
+    warn_of_two_orders,
+)
 
 _TRIAL_ROWS = 3
 _LEVELS = ("std", "scale")  # where one is infinite, its observation is ignored
@@ -171,6 +176,16 @@ def _aligned(noise: Noise, given: Part, data: DataSet, part: Part) -> tuple[Data
         places = places_in_table(given, part, name, _named("forward's output", part.key))
         if isinstance(gaussian, Gaussian):
             gaussian = sized(gaussian, part.size, _named("noise", part.key))
+            if (
+                (np.diff(places) < 0).any()
+                and ABSENT not in places
+                and depends_on_order(gaussian, places)
+            ):
+                warnings.warn(
+                    f"{name} and the model's table differ in order, and the Gaussian is taken to "
+                    "follow the model's, row by row; to be sure, give y that order too",
+                    stacklevel=2,
+                )
         if not any(part.labels):
             part = replace(part, labels=given.labels, dims=part.dims or given.dims)
 

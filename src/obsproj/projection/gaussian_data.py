@@ -93,7 +93,7 @@ def warn_of_two_orders(y: Any, noise: Any, labels: Labels | None, name: str = "n
             f"their labels, so it is taken to follow {name}. To be sure, label its outputs",
             stacklevel=3,
         )
-    elif len(order) == noise.cov.size and _depends_on_order(noise, order):
+    elif len(order) == noise.cov.size and depends_on_order(noise, order):
         warnings.warn(
             f"y and the model list the observations in different orders; {name} does not have "
             "their labels, so it is taken to follow the model, and not y. Give it labels, as in "
@@ -102,7 +102,8 @@ def warn_of_two_orders(y: Any, noise: Any, labels: Labels | None, name: str = "n
         )
 
 
-def _depends_on_order(noise: Gaussian, order: Indices) -> bool:
+def depends_on_order(noise: Gaussian, order: Indices) -> bool:
+    """Whether the noise would differ with its entries in that `order`."""
     probe = np.sqrt(np.arange(1, len(order) + 1))  # any vector whose entries all differ
     return not (
         np.array_equal(noise.mean, noise.mean[order])
