@@ -45,6 +45,8 @@ class Noise:
         As in the table. A function gets the n values of y that are not missing, m rows of n
         outputs, and each unknown as a column of shape (m, 1), or of shape (m, n) with `groups`.
         It returns m log-likelihoods.
+    *unnamed
+        Refused, since each argument needs its name.
     groups : array_like of shape (n,), optional
         A label for each observation. Each unknown is then one parameter per group, in the order
         in which the groups first appear.
