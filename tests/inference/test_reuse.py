@@ -133,6 +133,40 @@ def test_another_number_of_outputs_leaves_the_store_untouched(stores, outputs, m
     assert contents(stores / "decay") == before and len(calls) == 1
 
 
+def test_a_chance_failure_inside_the_posterior_costs_one_run():
+    def unlucky(x):
+        calls.append(x)
+        if len(calls) == whole.runs - 8:
+            raise TimeoutError("node lost")
+        return decay(x)
+
+    calls, whole = [], op.infer(decay, POSITIVE, NOISE, Y)
+    fit = op.infer(unlucky, POSITIVE, NOISE, Y)
+    assert (fit.runs, fit.failed_runs) == (whole.runs + 1, 0)
+    assert np.array_equal(fit.samples, whole.samples)
+
+
+@pytest.mark.parametrize(
+    ("error", "is_edited"), [(ValueError, False), (TimeoutError, False), (ValueError, True)]
+)
+def test_a_mode_is_found_where_failures_were_cured(tmp_path, error, is_edited):
+    def folded(x):
+        if x[0] < least:
+            raise error("gave up")
+        return np.maximum(x[0], -3 * x[0]) * TIMES + x[1]
+
+    least, folded.files = -3, [tmp_path / "settings"]
+    arguments = folded, [stats.uniform(-3, 6), stats.norm()], NOISE, measure(folded, [1, 0.5])
+    least = 0
+    first, again = (op.infer(*arguments, store=tmp_path / "store") for _ in range(2))
+    assert np.array_equal(first.samples, again.samples) and again.runs < 20
+    least = -3
+    if is_edited:
+        folded.files[0].write_text("a wider range")
+    fit = op.infer(*arguments, store=tmp_path / "store", rng=int(is_edited))
+    assert fit.converged and fit.modes == pytest.approx([0.75, 0.25], abs=0.03)
+
+
 def draws_of(priors, count):
     rng = np.random.default_rng(0)
     return np.column_stack([prior.rvs(count, rng) for prior in priors])

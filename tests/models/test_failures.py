@@ -201,6 +201,40 @@ def test_a_failure_with_a_passing_cause_is_tried_once_more(error, tries, tmp_pat
     assert "too hard" in next((tmp_path / "failed").glob("*.txt")).read_text()
 
 
+@pytest.mark.parametrize("workers", [0, 4])
+def test_retries_cure_chance_failures_and_end_where_they_are_vain(workers, tmp_path):
+    def model(x):
+        made.append(x[0])
+        if x[0] % 2 and (x[0] > 10 or made.count(x[0]) == 1):
+            raise TimeoutError
+        return x
+
+    made = []
+    with pool_of(workers) as pool:
+        runner = Runner(model, executor=pool, store=tmp_path, structured=True)
+        assert_array_equal(runner.run(POINTS[:10], retry=True), POINTS[:10])
+        assert (runner.calls, runner.failures) == (15, [])
+        runner = Runner(model, executor=pool, store=tmp_path, structured=True)
+        for points in np.split(POINTS[10:50], 10):
+            runner.run(points, retry=True)
+    assert (runner.calls, len(runner.failures)) == (40 + 2, 20)
+    assert all(map(runner.is_stored, POINTS[:40]))
+
+
+@pytest.mark.parametrize("size", [1, 3, 19, 60])
+def test_retries_count_towards_an_outage(size, tmp_path):
+    def model(x):
+        made.append(x[0])
+        if len(made) > 30 or (x[0] % 2 and made.count(x[0]) == 1):
+            raise OSError("no licence")
+        return x
+
+    made, runner = [], Runner(model, store=tmp_path, structured=True)
+    with pytest.raises(ValueError, match="outage"):
+        [runner.run(POINTS[start : start + size], retry=True) for start in range(0, 120, size)]
+    assert len(made) <= 30 + 21
+
+
 @pytest.mark.parametrize("workers", [0, 3])
 def test_a_short_output_is_a_failed_run_even_if_it_is_the_first(workers, tmp_path):
     lengths = [2, 0, 1, 3, 2, 3]

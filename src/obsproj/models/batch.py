@@ -17,6 +17,7 @@ class Failure:
     message: str
     error: BaseException | None
     suspect: bool = False
+    passing: bool = False
 
 
 class Batch:
@@ -30,8 +31,11 @@ class Batch:
     def add(self, index: int, outcome: Outcome) -> None:
         if outcome.output is None:
             point = self.points[index].copy()
-            self.failures[index] = Failure(point, outcome.message, outcome.error, outcome.suspect)
+            self.failures[index] = Failure(
+                point, outcome.message, outcome.error, outcome.suspect, outcome.passing
+            )
             return
+        self.failures.pop(index, None)  # a second try succeeded
         if self._outputs is None:
             count, size = len(self.points), len(outcome.output)
             what = f"{count:,} runs of {size:,} numbers"

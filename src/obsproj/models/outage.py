@@ -24,7 +24,7 @@ class _Doubtful(NamedTuple):
     point: Array
     outcome: Outcome
     ended: float
-    is_second: bool
+    is_last_try: bool
 
 
 class _Output(NamedTuple):
@@ -53,8 +53,8 @@ class Streak:
     def __len__(self) -> int:
         return len(self._failures) + len(self._flagged())
 
-    def add_failure(self, point: Array, outcome: Outcome, ended: float, is_second: bool) -> None:
-        self._failures.append(_Doubtful(point.copy(), outcome, ended, is_second))
+    def add_failure(self, point: Array, outcome: Outcome, ended: float, is_last_try: bool) -> None:
+        self._failures.append(_Doubtful(point.copy(), outcome, ended, is_last_try))
 
     def add_output(
         self, point: Array, output: Array, started: float = math.inf, ended: float = 0
@@ -100,7 +100,7 @@ class Streak:
         self.good_point = point.copy()
         for failure in self._failures:
             # One more try tells a busy machine from a point at which the model always hangs.
-            stands = failure.is_second or not failure.outcome.passing
+            stands = failure.is_last_try or not failure.outcome.passing
             if self._store is not None and stands and failure.ended <= started:
                 self._store.save_failure(failure.point, failure.outcome, confirmed=True)
         self._failures = [failure for failure in self._failures if failure.ended > started]

@@ -1,7 +1,7 @@
 """Running a model at many points."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from typing import Any, Self
 
@@ -28,6 +28,8 @@ _SECONDS_BEFORE_PROGRESS = 1.0
 _REPEATS = 3
 # The key of the job that repeats a good run after a streak of failures.
 _PROBE = -1
+# Retries end once this many more have failed than succeeded, as where a time limit is always met.
+_VAIN_RETRIES = 2
 
 
 class Runner:
@@ -41,8 +43,8 @@ class Runner:
     `structured`, `least_size` and `needed` are as in `Expected`. If outputs are `structured`, the
     caller must `verify` stored runs itself. Otherwise a few are repeated before the first batch.
 
-    `calls` counts the calls of `forward` that were really made, failed ones too. `failures` has the
-    failed runs, stored ones too, in the order in which they were asked for.
+    `calls` counts the calls of `forward` that were really made, failed ones and `retries` too.
+    `failures` has the failed runs, stored ones too, in the order in which they were asked for.
     """
 
     def __init__(
@@ -58,7 +60,7 @@ class Runner:
         needed: Callable[[Layout], Mask] | None = None,
     ) -> None:
         require_function(forward, "forward")
-        self.calls = 0
+        self.calls = self.retries = 0
         self.failures: list[Failure] = []
         self._forward, self._executor = forward, as_executor(executor)
         self._description, self._check_size = description, check_size
@@ -75,10 +77,12 @@ class Runner:
         self._streak = Streak(self._store)
         self._progress: Any = None
         self._successes = self._under_way = 0
+        self._retries_left = _VAIN_RETRIES
         self._is_probing = self._has_begun = False
         self._outage: tuple[Array, Outcome] | None = None
         self._listed: Array | None = None
-        self._retried: set[int] = set()
+        self._last_tries: set[int] = set()
+        self._recalled: list[tuple[Array, bool]] = []  # stored failures, and if they may pass
         self._warned: set[str] = set()
 
     def __enter__(self) -> Self:
@@ -108,29 +112,28 @@ class Runner:
         """Whether the model's files differed from the store's record when it was opened."""
         return self._store is not None and self._store.model_changed
 
-    def run(self, points: Any) -> Array:
+    @property
+    def failure_stamp(self) -> str | None:
+        """It changes with whatever may cure the store's failures, and is None if there are none."""
+        return None if self._store is None else self._store.failure_stamp()
+
+    def run(self, points: Any, retry: bool = False) -> Array:
         """The model's output for each row of `points`. A run that failed has a row of NaN.
 
         Until the number of outputs is known, there is one column. A ValueError means an output of
         the wrong size or type, a mistake in the model, an outage, an executor that failed, or a
         store that was filled by a model that gives other outputs.
+
+        With `retry`, a failure whose cause may pass is tried once more before this returns.
         """
         batch = Batch(_as_points(points))
-        self._expect(len(batch.points))
         self.begin(batch.points)
-        self._under_way, self._is_probing, self._retried = 0, False, set()
-        self._outage = None
+        self._under_way, self._is_probing, self._outage = 0, False, None
+        self._last_tries = set(range(len(batch.points))) if self._retries_left <= 0 else set()
         self._opening.next_batch()
-        with closing(dispatch(self._jobs(batch), self._executor)) as reports:
-            for index, job, report in reports:
-                self.calls += not report.shared
-                self._under_way -= 1
-                if index == _PROBE:
-                    self._end_probe(job.point, report.outcome, report.started)
-                    continue
-                if not report.saved:
-                    job.save(report.outcome)
-                self._arrive(batch, index, report)
+        self._fill(batch, range(len(batch.points)))
+        if retry and self._successes:
+            self._retry(batch)
         if not self._outage:
             self._confirm_last_failures()
         # Only now have the runs under way ended, whose workers may have saved a flag as an output.
@@ -148,6 +151,10 @@ class Runner:
     def is_stored(self, point: Any) -> bool:
         """Whether `run` would make no call for it."""
         return self._earlier.find(np.asarray(point, dtype=float)) is not None
+
+    def has_output(self, point: Array) -> bool:
+        """Whether it is stored or known, and succeeded."""
+        return (run := self._earlier.find(point)) is not None and run.output is not None
 
     def add_known(self, points: Any, outputs: Any) -> None:
         """Take runs made elsewhere, one output per point, as if they were stored."""
@@ -174,6 +181,28 @@ class Runner:
         for point in points[::-1]:
             if (run := self._earlier.find(point)) and run.output is not None:
                 self._streak.add_output(point, run.output)
+
+    def finds_cure(self, centre: Array) -> bool | None:
+        """Repeat the remembered failure nearest to `centre`, and the nearest whose cause may pass.
+
+        If one now succeeds, it is saved, and the store no longer stands by any of its failures.
+        None means that `run` has met no remembered failure yet.
+        """
+        if (store := self._store) is None or not self._recalled:
+            return None
+        for passing in (False, True):
+            if not (remembered := [point for point, kind in self._recalled if kind == passing]):
+                continue
+            offsets = np.array(remembered) - centre
+            scaled = offsets / (np.abs(offsets).max(axis=0) + np.finfo(float).tiny)
+            point = remembered[np.linalg.norm(scaled, axis=1).argmin()]
+            (run,) = self._repeat(point[None])
+            if self._expected.judge(run, point).output is not None:
+                store.doubt_failures()
+                store.save_or_rescue(point, run)
+                store.forget_failure(point)
+                return True
+        return False
 
     def load_note(self, name: str) -> dict[str, Any] | None:
         return None if self._store is None else self._store.load_note(name)
@@ -224,11 +253,40 @@ class Runner:
             self._store.adopt_model()
         self._has_begun = True
 
-    def _jobs(self, batch: Batch) -> Iterator[tuple[int, Job] | None]:
+    def _fill(self, batch: Batch, indices: Sequence[int]) -> None:
+        self._expect(len(indices))
+        with closing(dispatch(self._jobs(batch, indices), self._executor)) as reports:
+            for index, job, report in reports:
+                self.calls += not report.shared
+                self._under_way -= 1
+                if index == _PROBE:
+                    self._end_probe(job.point, report.outcome, report.started)
+                    continue
+                if not report.saved:
+                    job.save(report.outcome)
+                self._arrive(batch, index, report)
+
+    def _retry(self, batch: Batch) -> None:
+        """After the batch and in its order, so that the executor has no say in which are tried."""
+        passing = {index for index, failure in batch.failures.items() if failure.passing}
+        waiting = sorted(passing - self._last_tries)
+        while waiting and self._retries_left > 0 and not self._outage:
+            group, waiting = waiting[: self._retries_left], waiting[self._retries_left :]
+            self._last_tries.update(group)
+            self._fill(batch, group)
+            self.retries += len(group)
+            self._retries_left += sum(-1 if index in batch.failures else 1 for index in group)
+
+    def _jobs(self, batch: Batch, indices: Sequence[int]) -> Iterator[tuple[int, Job] | None]:
         """The runs that have to be made. The others are filled in from earlier ones."""
         structured, store = self._expected.structured, self._store
-        for index, point in enumerate(batch.points):
+        for index in indices:
+            point = batch.points[index]
             if earlier := self._earlier.find(point):
+                if earlier.output is None:
+                    self._last_tries.add(index)
+                    if store is not None and store.load_failure(point):
+                        self._recalled.append((point.copy(), earlier.passing))
                 self._record(batch, index, earlier)
                 self._arrive(batch, index, None)
                 continue
@@ -241,7 +299,7 @@ class Runner:
                 if self._outage:
                     return
             if store is not None and store.has_failed(point):
-                self._retried.add(index)
+                self._last_tries.add(index)
             shares = store is not None and not store.has_output(point)
             self._under_way += 1
             yield index, Job(self._forward, point, structured, store, self.size, shares)
@@ -272,7 +330,7 @@ class Runner:
         else:
             if self._store is not None and report.outcome.output is not None:
                 self._store.save_failure(point, judged)
-            self._streak.add_failure(point, judged, report.ended, index in self._retried)
+            self._streak.add_failure(point, judged, report.ended, index in self._last_tries)
         self._record(batch, index, judged)
 
     def _end_probe(self, point: Array, repeat: Outcome, started: float) -> None:

@@ -153,15 +153,28 @@ class RunStore:
         with suppress(FileNotFoundError, KeyError, ValueError):
             run = load_tree(self._path("failed", point))
             if not run["retry"] and run["model"] == self._stamp:
-                return Outcome(message=run["message"], suspect=run["suspect"])
+                passing = bool(run.get("passing"))
+                return Outcome(message=run["message"], suspect=run["suspect"], passing=passing)
         return None
 
     def save_failure(self, point: Array, outcome: Outcome, confirmed: bool = False) -> None:
         """Until it is `confirmed`, a failure may be an outage's, and its run is made again."""
         path, stored = self._path("failed", point), self._as_stored(point)
         run: Tree = {"point": stored, "message": outcome.message, "suspect": outcome.suspect}
-        save_tree(path, run | {"retry": not confirmed, "model": self._stamp})
+        save_tree(
+            path, run | {"passing": outcome.passing, "retry": not confirmed, "model": self._stamp}
+        )
         self.describe_failure(point, outcome)
+
+    def doubt_failures(self) -> None:
+        """Each is tried again when it is next asked for."""
+        for path in self._failure_paths():
+            with suppress(FileNotFoundError, ValueError):
+                save_tree(path, load_tree(path) | {"retry": True})
+
+    def failure_stamp(self) -> str | None:
+        """What failures stand for, if there are any."""
+        return self._stamp if any(self._failure_paths()) else None
 
     def describe_failure(self, point: Array, outcome: Outcome) -> None:
         account = f"x = {self._as_stored(point).tolist()}\n{outcome.message}\n\n{outcome.details}"
@@ -190,6 +203,9 @@ class RunStore:
             n for path in paths if (n := _read_note(path)) and path == self._note_path(n["name"])
         ]
         return [note["name"] for note in sorted(notes, key=lambda note: -note["saved"])]
+
+    def _failure_paths(self) -> Iterator[Path]:
+        return (self.folder / "failed").glob(f"{_OWN_NAME}.npz")
 
     def _as_stored(self, point: Array) -> Array:
         return point[self._order] if len(self._order) == len(point) else point

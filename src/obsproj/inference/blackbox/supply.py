@@ -29,7 +29,9 @@ class Supply:
     def __init__(self, runner: Runner, threads: OwnThreads, batch: int, name: str) -> None:
         self.runner, self.batch, self.batches = runner, batch, 0
         self._threads, self._name = threads, f"fit-{name}"
-        self._is_confirmed = False
+        self._is_confirmed = self._has_restarted = False
+        self._has_cure: bool | None = None
+        self._confirmed_point: Array | None = None
         self._position = 0
         self.note: dict[str, Any] = runner.load_note(self._name) or {}
 
@@ -46,13 +48,18 @@ class Supply:
         self.note, self._position = {"first_points": first_points.tolist(), "path": [], **more}, 0
 
     def forget_path(self) -> None:
-        self.note = {}
+        self.note, self._has_restarted = {}, True
         self.runner.failures.clear()
 
     def earlier_notes(self) -> Iterator[dict[str, Any]]:
-        """Of the fits in this store, the latest first."""
+        """Of the fits in this store, the latest first.
+
+        Those whose failures may since have been cured are left out: a mode may lie there.
+        """
         names = [name for name in self.runner.note_names() if name.startswith("fit-")]
-        return filter(None, map(self.runner.load_note, names))
+        stamps = (None,) if self._has_cure else (None, self.runner.failure_stamp)
+        notes = filter(None, map(self.runner.load_note, names))
+        return (note for note in notes if note.get("failures") in stamps)
 
     def read(self, points: Array) -> Iterator[Array]:
         """The outputs of stored runs."""
@@ -77,14 +84,19 @@ class Supply:
             self.runner.begin(points)
         is_stored = np.array([self.runner.is_stored(point) for point in points])
         if not (is_stored.all() or self._is_confirmed):
-            self.confirm(witnesses if len(witnesses) else points[is_stored])
+            if len(witnesses) == 0:
+                witnesses = points[[self.runner.has_output(point) for point in points]]
+            self.confirm(witnesses)
         self._position += 1
         if self._position > len(path):
             path.append(step)
             self.save_note()
+        retries = self.runner.retries
         with self._threads.released():
-            outputs = self.runner.run(points)
+            outputs = self.runner.run(points, retry=True)
+        self._count(self.runner.retries - retries)
         self._count(new := int(np.sum(~is_stored)))
+        self._seek_cure()
         return outputs, new
 
     @property
@@ -97,13 +109,23 @@ class Supply:
         if len(points):
             with self._threads.released():
                 self.runner.verify(points)
+            self._confirmed_point = points[0]
         self._count(len(points))
         self._is_confirmed = True
+        self._seek_cure()
 
     def save_note(self, **more: Any) -> None:
         self.note |= more
         if self._is_confirmed:
-            self.runner.save_note(self._name, self.note)
+            self.runner.save_note(self._name, self.note | {"failures": self.runner.failure_stamp})
+
+    def _seek_cure(self) -> None:
+        """Once in a fit. If remembered failures have been cured, it rests on false ones so far."""
+        if self._has_cure is None and self._confirmed_point is not None:
+            with self._threads.released():
+                self._has_cure = self.runner.finds_cure(self._confirmed_point)
+            if self._has_cure and not self._has_restarted:
+                raise PathLost
 
     def _count(self, runs: int) -> None:
         self.batches += -(-runs // self.batch)
