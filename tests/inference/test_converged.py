@@ -10,7 +10,7 @@ from curves import NOISE, POSITIVE, STD, TIMES, decay, measure
 from scipy import stats
 
 import obsproj as op
-from benchmarks.black_boxes import noisy
+from benchmarks.black_boxes import noisy, textbook
 from obsproj.inference.blackbox import rounds
 from obsproj.inference.blackbox.check import Check
 from obsproj.inference.blackbox.rounds import Rounds
@@ -85,6 +85,13 @@ def test_failures_at_the_draws(objection_to):
 def test_a_region_that_is_cut_off_though_the_model_runs_there(objection_to):
     objection = objection_to(np.asarray, at_first=partial(fails_beyond, 0.3))
     assert "region where the model fails" in objection
+
+
+def test_an_edge_that_errs_a_little_on_each_side():
+    case = textbook.CASES["cliff"]
+    with warnings.catch_warnings(action="ignore"):
+        fit = op.infer(*case.arguments, rng=2)
+    assert fit.converged and case.reference().accepts(fit)
 
 
 def not_converged(reason, *arguments, **options):

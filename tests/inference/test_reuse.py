@@ -167,6 +167,22 @@ def test_a_mode_is_found_where_failures_were_cured(tmp_path, error, is_edited):
     assert fit.converged and fit.modes == pytest.approx([0.75, 0.25], abs=0.03)
 
 
+def test_after_an_edit_of_its_file_a_change_to_a_quarter_of_the_posterior_is_seen(tmp_path):
+    mean, std, _ = on_grid(decay, POSITIVE, Y, BOX)
+
+    def model(x):
+        return decay(x) * (1 + bug * max(x[1] - mean[1] - 0.7 * std[1], 0) ** 2)
+
+    model.files = [table := tmp_path / "table.txt"]
+    table.write_text(str(bug := 10))
+    op.infer(model, POSITIVE, NOISE, Y, store=tmp_path / "runs")
+    table.write_text("10.0")
+    assert 10 < op.infer(model, POSITIVE, NOISE, Y, store=tmp_path / "runs").runs <= 20
+    table.write_text(str(bug := 0))
+    with pytest.raises(ValueError, match="another folder"):
+        op.infer(model, POSITIVE, NOISE, Y, store=tmp_path / "runs")
+
+
 def draws_of(priors, count):
     rng = np.random.default_rng(0)
     return np.column_stack([prior.rvs(count, rng) for prior in priors])

@@ -75,7 +75,8 @@ def infer(
         mean then moves by more than about `tol` posterior standard deviations.
     max_runs : int, default 2000
         The most runs that this fit may ask for, before and after any interruption. Runs of other
-        fits and known runs do not count. A few more may be made to confirm stored ones.
+        fits and known runs do not count. A few more may be made, to confirm stored ones and to
+        retry failures that may pass.
     executor : concurrent.futures.Executor, optional
         Makes runs in parallel. The result does not depend on it.
     store : path, optional

@@ -23,13 +23,14 @@ from obsproj.io.program_output import NoOutputError, read_outputs
 from obsproj.io.spec_values import Keyword, Place, blamed_on
 from obsproj.io.template import Template
 from obsproj.io.text import unreadable
+from obsproj.models.hashes import Program
 from obsproj.models.naming import with_names
 
 # In posterior standard deviations. It is half of the shift that infer's default tol allows.
 _HARMLESS_ROUNDING = 0.05
 
 
-class Command:
+class Command(Program):
     """An external program, as a model for `infer`, `laplace` or `Moments`.
 
     For each run it makes a scratch folder, writes the parameters there, starts the program in that
@@ -210,6 +211,17 @@ class Command:
     def __repr__(self) -> str:
         words = [self._program, *("".join(argument.pieces) for argument in self._arguments)]
         return f"Command({words})"
+
+    def _settings(self) -> tuple[Any, ...]:
+        words = ["".join(argument.pieces) for argument in self._arguments]
+        for file in self.files:  # so that a folder can be moved
+            words = [word.replace(file, Path(file).name) for word in words]
+        return words, self._parameters, self._output
+
+    def _unordered_names(self) -> list[str]:
+        names, file = list(self._names or ()), self._parameters
+        is_by_name = not file or file.lower().endswith((".json", ".csv"))
+        return names if is_by_name and len(set(names)) == len(names) else []
 
     def _read_templates(self) -> dict[str, Template]:
         try:

@@ -6,6 +6,7 @@ They give an early sign that a model has changed. Only repeating its runs can sh
 import hashlib
 import inspect
 import linecache
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -21,6 +22,18 @@ _LARGEST_HASHED = 2**28
 _MOST_WRAPPERS = 20
 
 
+class Program(ABC):
+    """What a store needs to know of a `Command`, whose model is not in a source file."""
+
+    @abstractmethod
+    def _settings(self) -> tuple[Any, ...]:
+        """All but its files that bears on its outputs."""
+
+    @abstractmethod
+    def _unordered_names(self) -> list[str]:
+        """The parameters' names, or none if the program gets them by position."""
+
+
 def model_hashes(forward: Any) -> list[str]:
     """They are of content alone, so a folder can be moved."""
     hashes = set()
@@ -28,8 +41,8 @@ def model_hashes(forward: Any) -> list[str]:
         if (source := _source_file(layer)) and not Path(source).is_relative_to(_PACKAGE):
             hashes.add(_source_hash(source))
         hashes.update(map(_file_hash, _listed_files(layer)))
-        if _is_command(layer):
-            hashes.add(_command_hash(layer))
+        if isinstance(layer, Program):
+            hashes.add(hashlib.sha256(ascii(layer._settings()).encode()).hexdigest())
     return sorted(hashes)
 
 
@@ -40,29 +53,9 @@ def time_limits(forward: Any) -> list[float]:
 
 
 def parameter_names(forward: Any) -> list[str]:
-    """Those of a `Command` whose program gets them by name, so that their order means nothing."""
-    command: Any = forward.forward if isinstance(forward, OfSize) else forward
-    if not _is_command(command):
-        return []
-    names, file = list(command._names or ()), command._parameters
-    is_by_name = not file or file.lower().endswith((".json", ".csv"))
-    return names if is_by_name and len(set(names)) == len(names) else []
-
-
-def _is_command(layer: Any) -> bool:
-    """`Command` lies in a higher layer, and so cannot be imported."""
-    return any(
-        (kind.__module__, kind.__name__) == ("obsproj.io.command", "Command")
-        for kind in type(layer).__mro__
-    )
-
-
-def _command_hash(command: Any) -> str:
-    """Of its arguments, and of how it is given the parameters and is read."""
-    words = ["".join(argument.pieces) for argument in command._arguments]
-    for file in command.files:
-        words = [word.replace(file, Path(file).name) for word in words]
-    return hashlib.sha256(ascii((words, command._parameters, command._output)).encode()).hexdigest()
+    """Those of a model that takes them by name, so that their order means nothing."""
+    model = forward.forward if isinstance(forward, OfSize) else forward
+    return model._unordered_names() if isinstance(model, Program) else []
 
 
 def _layers(forward: Any) -> Iterator[Any]:

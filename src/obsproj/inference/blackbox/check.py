@@ -107,9 +107,9 @@ class Check:
         tol = self._tol
         if self.error > tol:
             return f"the log-likelihood's error on fresh runs is {self.error:.2g} nat"
-        if self._shift_from_failures(draws) > _FAILURES * tol:
+        if (failures := self._shift_from_failures(draws) / _FAILURES) > tol:
             return f"the model fails at {self.failed_share:.0%} of the draws"
-        if self._wrongly_cut > _WRONGLY_CUT * tol:
+        if failures + self._wrongly_cut / _WRONGLY_CUT > tol:  # a tilted edge errs on both sides
             return "the edge of the region where the model fails is still uncertain"
         if (worst := self._worst_in_tails()) > _TAILS * tol:
             return f"the log-likelihood's error in the tails is up to {worst:.2g} nat"

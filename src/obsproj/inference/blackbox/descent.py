@@ -30,7 +30,7 @@ _WIDEN, _NARROW = 2, 1 / 3  # the radius after those, in lengths of the step
 _MOST_CORRECTIONS = 4  # each costs one run, where a shorter step costs a Jacobian
 _GOOD_LEAD = 0.3  # the share of the excess cost that a step of the survey should gain
 _POOR_LEADS_AT_FIRST, _MOST_POOR_LEADS = 2, 5  # in all, about the cost of one Jacobian
-_HOPELESS = 0.1  # of the excess over the best mode: a descent that can gain less is given up
+_HOPELESS = 0.25  # of the excess over the best mode: a descent that can gain less is given up
 _PATIENCE, _MOST_JACOBIANS = 3, 25  # Jacobians: to show a gain, and to catch up with a mode
 _TANGENT = 1e-4  # of a step
 

@@ -169,7 +169,7 @@ class Search:
         self.took_over = True
         self.ends += [end.run if (end := reached.get(run)) else run for run in ends.tolist()]
         points = self._draws.take(2 * (_LEAST_STARTS - 1))
-        self.follow(points[~earlier.covers(runs.model.points(points))], aid="steps")
+        self.follow(points[~earlier.covers(runs.model.points(points))])
 
     def _starts_wanted(self, separate_modes: int) -> int:
         """At the rate of hits so far."""

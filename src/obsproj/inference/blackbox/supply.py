@@ -10,8 +10,9 @@ from obsproj.base.types import Array
 from obsproj.inference.blackbox.threads import OwnThreads
 from obsproj.models.runner import Runner
 
-# Stored runs that are repeated before they are trusted. More are if the model's files have changed.
-_REPEATS, _REPEATS_AFTER_AN_EDIT = 3, 4
+# Stored runs that are repeated before they are trusted. All that are offered are, if the model's
+# files have changed.
+_REPEATS = 3
 _ENTRIES_READ_AT_ONCE = 2**24
 
 
@@ -85,7 +86,7 @@ class Supply:
         is_stored = np.array([self.runner.is_stored(point) for point in points])
         if not (is_stored.all() or self._is_confirmed):
             if len(witnesses) == 0:
-                witnesses = points[[self.runner.has_output(point) for point in points]]
+                witnesses = points[[self.runner.has_output(point) for point in points]][:_REPEATS]
             self.confirm(witnesses)
         self._position += 1
         if self._position > len(path):
@@ -105,7 +106,7 @@ class Supply:
 
     def confirm(self, points: Array) -> None:
         """Repeat a few stored runs. The runner raises if they come out otherwise."""
-        points = points[: _REPEATS_AFTER_AN_EDIT if self.runner.model_changed else _REPEATS]
+        points = points if self.runner.model_changed else points[:_REPEATS]
         if len(points):
             with self._threads.released():
                 self.runner.verify(points)
