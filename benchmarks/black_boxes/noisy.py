@@ -316,10 +316,33 @@ def gamma(rng, end=4):
     return own(decay(40, end), y, lambda a, s: stats.gamma.logpdf(y, s**-2, scale=a * s**2), 0.1)
 
 
+class Grouped(Problem):
+    @cached_property
+    def truth(self) -> Reference:
+        """At each point of a grid the groups' levels are independent, and each has a line."""
+        count, line = len(self.unknowns), np.linspace(-5, 5, 201)
+        rough = by_tempering(self.log_likelihood, [stats.norm()] * len(self.priors), 1000, moves=5)
+        axes = rough.mean[:2, None] + np.outer(rough.std[:2], np.linspace(-12, 12, 101))
+        grid = np.reshape(np.meshgrid(*axes), (2, -1))
+        values = (each.ppf(ndtr(z))[:, None] for each, z in zip(DECAY.values(), grid, strict=True))
+        squares, levels = np.square(self.y - self.forward(*values)), LEVEL.ppf(ndtr(line))
+        logs = stats.norm.logpdf(grid).sum(axis=0) + np.log(np.diff(axes)[:, 0]).sum()
+        firsts, seconds = [*grid], [*grid**2]
+        for own in (squares[:, group::count] for group in range(count)):
+            along = stats.norm.logpdf(line) + np.log(line[1] - line[0])
+            along = along + own.shape[1] * stats.norm.logpdf(0, scale=levels)
+            along = along - own.sum(axis=1, keepdims=True) / (2 * levels**2)
+            logs += logsumexp(along, axis=1)
+            firsts.append(softmax(along, axis=1) @ line)
+            seconds.append(softmax(along, axis=1) @ line**2)
+        mean, second = np.array([firsts, seconds]) @ softmax(logs)
+        return Reference(mean, np.sqrt(second - mean**2), logsumexp(logs))
+
+
 def grouped(rng, count=10, each=8):
     forward, groups = decay(count * each), np.arange(count * each) % count
     y = rng.normal(forward(2, 0.7), rng.lognormal(-2.5, 1, count)[groups])
-    return Problem(
+    return Grouped(
         *(forward, DECAY, op.Noise("normal", std=LEVEL, groups=groups), y),
         lambda a, *stds: stats.norm.logpdf(y, a, np.hstack(stds)[:, groups]),
         (LEVEL,) * count,
