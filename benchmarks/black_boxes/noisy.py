@@ -102,8 +102,8 @@ def on_stretched_grid(log_density, centre, widths, nodes):
 def by_importance(log_density, centre, widths):
     """With a Student proposal, refitted to its own weighted draws."""
     rng, cov = np.random.default_rng(0), np.diag(widths**2)
-    for count in (*[20_000] * 10, 300_000):
-        proposal = stats.multivariate_t(centre, cov, df=6)
+    for count in (*[20_000] * 10, 600_000):
+        proposal = stats.multivariate_t(centre, cov, df=3)
         points = proposal.rvs(count, rng)
         logs = log_density(points) - proposal.logpdf(points)
         weights = softmax(np.minimum(logs, np.sort(logs)[-200]))  # or one draw could take all

@@ -15,6 +15,7 @@ from obsproj.inference.blackbox import rounds
 from obsproj.inference.blackbox.check import Check
 from obsproj.inference.blackbox.rounds import Rounds
 from obsproj.inference.blackbox.sampler import Sampler
+from obsproj.inference.blackbox.weighted import WeightedDraws
 
 TOL = 0.1
 # Under this design the posterior is a standard normal times `WIDTH`, around zero.
@@ -72,6 +73,20 @@ def test_an_error_at_the_draws(objection_to):
 
 def test_an_error_in_the_tails_alone(objection_to):
     assert "in the tails" in objection_to(lambda z: z if z @ z < 12 else 0.85 * z)
+
+
+def test_a_few_draws_far_out_that_set_a_width_but_are_not_borne_out(monkeypatch):
+    equally_weighted = WeightedDraws.equally_weighted
+
+    def with_strays(self, count, rng):
+        white = equally_weighted(self, count, rng)
+        white[-20:, 0] += 12 * WIDTH
+        return white
+
+    monkeypatch.setattr(WeightedDraws, "equally_weighted", with_strays)
+    model = Line(lambda z: z if z[0] < 8 or z[0] > 16 else 1.01 * z)
+    arguments = model, op.Gaussian([0, 0], 1.0), NOISE, np.zeros(40)
+    not_converged("in the tails", *arguments, starts=[[0, 0]], max_runs=45)
 
 
 def test_an_error_that_is_small_but_moves_the_posterior(objection_to):

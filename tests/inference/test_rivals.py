@@ -7,6 +7,8 @@ from scipy import stats
 from scipy.special import softmax
 
 import obsproj as op
+from benchmarks.black_boxes import noisy
+from obsproj.inference.blackbox import search
 
 PRIOR = [stats.uniform(0, 5), stats.uniform(0, 2)]
 GRID = np.stack(np.meshgrid(np.linspace(1.7, 3.3, 300), np.linspace(0.3, 0.9, 300))).reshape(2, -1)
@@ -34,6 +36,16 @@ def test_two_instruments_that_disagree_have_a_mode_each(seed):
     # Integrating out a log-uniform level leaves the sum of squares to the power of -n/2.
     logs = sum(-10 * np.log(squares[:, own].sum(axis=1)) for own in (IS_ODD, ~IS_ODD))
     assert_heights_agree(op.infer(decay, PRIOR, noise, y, rng=seed), logs)
+
+
+@pytest.mark.parametrize("is_screened", [True, False])
+def test_a_rival_that_only_the_linear_model_has_costs_few_runs(monkeypatch, is_screened):
+    if not is_screened:
+        monkeypatch.setattr(search, "is_still_rival", lambda *arguments: True)
+    problem = noisy.relative(np.random.default_rng(2))
+    problem.noise = problem.known_noise
+    fit = op.infer(*problem.arguments, rng=2, max_runs=200)
+    assert fit.converged and fit.runs < (65 if is_screened else 120)
 
 
 @pytest.mark.filterwarnings("ignore:the model does not fit")

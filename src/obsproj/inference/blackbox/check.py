@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp
 
-from obsproj.base.types import Array, Indices
+from obsproj.base.types import Array, Indices, Mask
 from obsproj.inference.blackbox.runs import Runs
 from obsproj.inference.blackbox.surrogate import Surrogate
 from obsproj.inference.blackbox.weighted import WeightedDraws, change_between
@@ -38,14 +38,17 @@ class Check:
         self._in_doubt: Indices = np.empty(0, dtype=np.intp)
         self._errors_in_doubt: Array = np.empty(0)
         self._wrongly_cut = 0.0
+        self._is_stray: Mask = np.empty(0, dtype=bool)
 
-    def run(self, at_draws: Array, in_doubt: Array) -> None:
+    def run(self, at_draws: Array, in_doubt: Array, strays: int = 0) -> None:
+        """The first few points in doubt may be `strays`, which are draws far out."""
         white, count = np.vstack([at_draws, in_doubt]), len(at_draws)
         done, errors = self._measure(white)
         self.at_draws = np.append(self.at_draws, done[:count])
         self.errors = np.append(self.errors, errors[:count])
         self._in_doubt = np.append(self._in_doubt, done[count:])
         self._errors_in_doubt = np.append(self._errors_in_doubt, errors[count:])
+        self._is_stray = np.append(self._is_stray, np.arange(len(done[count:])) < strays)
 
     def run_beyond_boundary(self, white: Array) -> None:
         """Measure the share of the posterior that is cut off where the model in fact runs.
@@ -130,8 +133,8 @@ class Check:
         return done, np.where(np.isnan(errors), -np.inf, errors)
 
     def _worst_in_tails(self) -> float:
-        is_inside = self.runs.distances()[self._in_doubt] == 0
-        return float(np.abs(self._errors_in_doubt[is_inside]).max(initial=0))
+        matters = (self.runs.distances()[self._in_doubt] == 0) | self._is_stray
+        return float(np.abs(self._errors_in_doubt[matters]).max(initial=0))
 
     def _move_on_refitting(self, draws: WeightedDraws) -> float:
         """The same draws weigh both surrogates, so that their scatter cancels."""

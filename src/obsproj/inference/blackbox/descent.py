@@ -32,6 +32,7 @@ _GOOD_LEAD = 0.3  # the share of the excess cost that a step of the survey shoul
 _POOR_LEADS_AT_FIRST, _MOST_POOR_LEADS = 2, 5  # in all, about the cost of one Jacobian
 _HOPELESS = 0.25  # of the excess over the best mode: a descent that can gain less is given up
 _PATIENCE, _MOST_JACOBIANS = 3, 25  # Jacobians: to show a gain, and to catch up with a mode
+_MOST_TRIALS = 30  # on one Jacobian, far above a known mode: a cost can fall for hundreds of steps
 _TANGENT = 1e-4  # of a step
 
 
@@ -56,7 +57,7 @@ class Descent:
         self._made_ahead: dict[int, Indices] = {}
 
     def steps(self) -> Steps:
-        is_stale, looked_at, lead = True, None, None
+        is_stale, looked_at, lead, trials = True, None, None, 0
         while self.end is None:
             if not self._is_alone and (self.run != looked_at or not self.trail):
                 looked_at, lead = self.run, self._atlas.lead(self.run)
@@ -67,11 +68,13 @@ class Descent:
                 yield from self._follow(lead)
                 lead = None
             elif is_stale or self.run in self._made_ahead:
-                ahead, is_stale = self._made_ahead.pop(self.run, None), False
+                ahead, is_stale, trials = self._made_ahead.pop(self.run, None), False, 0
                 self.linear = yield from differenced(self._runs, self.run, self.linear, ahead)
                 self.trail.append(self.linear)
                 if self._is_hopeless():
                     return
+            elif (trials := trials + 1) > _MOST_TRIALS and self._excess > self._runs.edge:
+                return
             else:
                 assert self.linear is not None
                 step = self.linear.step(self._radius)

@@ -10,6 +10,9 @@ from obsproj.inference.blackbox.surrogate import Surrogate
 from obsproj.inference.blackbox.weighted import WeightedDraws
 
 _CANDIDATES, _CANDIDATES_PER_RUN = 600, 4  # their covariance is formed
+# Draws this many deviations out are too rare for a check to meet. They get some runs of their own
+# if they hold this share of a parameter's variance, and so of its width a fortieth.
+_STRAY, _STRAYS_SHARE, _STRAYS_CHECKED = 5.0, 0.05, 2
 _FURTHER_TEMPERING = 0.7  # so that runs surround the posterior, and none of it is extrapolated
 _LARGEST_USEFUL_ERROR = 2.0  # nats; beyond it the surrogate is simply wrong, by however much
 
@@ -42,3 +45,12 @@ def most_doubtful(
         row[:] = np.clip(row, -np.sqrt(np.abs(variances)), np.sqrt(np.abs(variances)))
         variances -= row**2
     return white[chosen]
+
+
+def weighty_strays(white: Array) -> Array:
+    """A few of the draws, which are in random order, that are far out and yet set a width."""
+    squares = np.square((white - white.mean(axis=0)) / (white.std(axis=0) + 1e-300))
+    is_stray = squares > _STRAY**2
+    is_weighty = np.mean(squares * is_stray, axis=0) > _STRAYS_SHARE
+    strays = white[is_stray[:, is_weighty].any(axis=1)]
+    return strays[np.sort(np.unique(strays, axis=0, return_index=True)[1])[:_STRAYS_CHECKED]]

@@ -57,6 +57,15 @@ def rival_fits(linear: Linearisation, known: list[int], rng: np.random.Generator
     return np.reshape([each.white for each in places[len(known) :][:_MOST_RIVALS]], (-1, size))
 
 
+def is_still_rival(linear: Linearisation, run: int, known: list[int]) -> bool:
+    """Whether a run at such a mode bears it out. A linear model can cross zero where none does."""
+    runs = linear.runs
+    if runs.failed[run]:
+        return False
+    end = _reweighted(linear.updated(run), runs.white[run], runs.noise[run])
+    return all(are_apart(runs, end, Place.of_run(runs, other)) for other in known)
+
+
 def are_apart(runs: Runs, one: Place, other: Place) -> bool:
     """Whether the cost has a pass between them, even if the outputs change in a straight line."""
     if runs.likelihood.is_stated:

@@ -6,7 +6,7 @@ import numpy as np
 
 from obsproj.base.types import Array
 from obsproj.inference.blackbox.check import LEAST_CHECKS, Check
-from obsproj.inference.blackbox.design import most_doubtful
+from obsproj.inference.blackbox.design import most_doubtful, weighty_strays
 from obsproj.inference.blackbox.hints import Hints
 from obsproj.inference.blackbox.modes import mode_weights
 from obsproj.inference.blackbox.runs import Runs
@@ -167,8 +167,11 @@ class Rounds:
         count = max(check.missing_checks(), _FINAL_CHECKS_AT_DRAWS)
         count = max(count, min(runs.supply.batch - 2 * _FINAL_CHECKS_IN_TAILS, LEAST_CHECKS))
         is_complete = runs.left >= count + _FINAL_CHECKS_IN_TAILS
-        in_tails = self._filled(count + _FINAL_CHECKS_IN_TAILS) - count
-        check.run(white[:count], self._doubtful(check, draws, in_tails))
+        strays = weighty_strays(white)
+        in_tails = self._filled(count + len(strays) + _FINAL_CHECKS_IN_TAILS) - count - len(strays)
+        check.run(
+            white[:count], np.vstack([strays, self._doubtful(check, draws, in_tails)]), len(strays)
+        )
         check.run_beyond_boundary(white[: _DRAWS // 10])
         check.run(white[count : count + check.missing_checks()], white[:0])  # if they ask for more
 

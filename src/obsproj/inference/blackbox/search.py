@@ -18,7 +18,7 @@ from obsproj.inference.blackbox.probes import (
     mirror_swaps,
     plateau_exits,
 )
-from obsproj.inference.blackbox.rivals import rival_fits
+from obsproj.inference.blackbox.rivals import is_still_rival, rival_fits
 from obsproj.inference.blackbox.runs import Runs
 
 _SHARE_OF_RUNS = 0.85  # the rest is kept for the posterior, and the search gets what that leaves
@@ -120,9 +120,9 @@ class Search:
                 if end and end not in self._images and len(self._images) < _MOST_IMAGES:
                     self._images.append(end)
 
-    def follow(self, white: Array, aid: Aid = "end") -> list[Mode | None]:
+    def follow(self, white: Array) -> list[Mode | None]:
         """Descend from suspected modes, and not by the survey, which favours the known ones."""
-        return self.descend_from(self._runs.run(white).tolist(), aid)
+        return self.descend_from(self._runs.run(white).tolist(), aid="end")
 
     def descend_from(self, starts: Sequence[int], aid: Aid = "steps") -> list[Mode | None]:
         """Returns their ends. These are not random starts, so they count as no hits."""
@@ -155,7 +155,9 @@ class Search:
         atlas, best = self.atlas, None
         while best is not atlas.leading()[0]:
             best, known = atlas.leading()[0], [mode.run for mode in atlas.modes]
-            self.follow(rival_fits(best.linear, known, self._rng), aid="none")
+            done = self._runs.run(rival_fits(best.linear, known, self._rng)).tolist()
+            starts = [run for run in done if is_still_rival(best.linear, run, known)]
+            self.descend_from(starts, aid="none")
 
     def _take_over(self, earlier: EarlierSearch) -> None:
         """After a small change of the problem, the descents of an earlier fit still count."""
