@@ -31,7 +31,7 @@ def never(x):
         ("normal", {"std": None}, "std"),
         ("normal", {"std": [LEVEL, LEVEL]}, "groups"),
         ("normal", {"std": stats.norm(1, 0.1)}, "std.*negative"),
-        ("normal", {"std": stats.Normal()}, "std.*negative"),
+        ("normal", {"std": getattr(stats, "Normal", stats.norm)()}, "std.*negative"),
         ("normal", {"relative": stats.uniform(-1, 2)}, "relative.*negative"),
         ("normal", {"std": stats.gamma}, "frozen"),
         ("normal", {"std": stats.poisson(3)}, "discrete"),

@@ -297,7 +297,7 @@ def test_fits_integers_of_every_width(tmp_path, kind):
     image = fits.PrimaryHDU(values)
     image.writeto(path := tmp_path / "a.fits")
     assert_array_equal(read_array(path), values.astype(float))
-    image.header["BLANK"] = 2 - int(image.header.get("BZERO", 0))
+    image.header["BLANK"] = 2 - int(fits.getheader(path).get("BZERO", 0))
     image.writeto(path, overwrite=True)
     assert_array_equal(read_array(path), np.where(values == 2, nan, values))
     if kind != "i1":  # which Astropy writes to a table as true and false
