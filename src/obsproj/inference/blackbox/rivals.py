@@ -54,7 +54,9 @@ def rival_fits(linear: Linearisation, known: list[int], rng: np.random.Generator
     for end in sorted(ends, key=lambda end: end.cost):
         if np.isfinite(end.cost) and all(are_apart(runs, end, other) for other in places):
             places.append(end)
-    return np.reshape([each.white for each in places[len(known) :][:_MOST_RIVALS]], (-1, size))
+        if len(places) == len(known) + _MOST_RIVALS:
+            break
+    return np.reshape([each.white for each in places[len(known) :]], (-1, size))
 
 
 def is_still_rival(linear: Linearisation, run: int, known: list[int]) -> bool:

@@ -14,7 +14,7 @@ from obsproj.inference.model import Model
 
 _OUTSIDE_EDGE = 1e-3  # the share of a Gaussian posterior that lies beyond its "edge"
 _FORECAST_DIGITS = 1e-10
-_WITNESSES = 4  # stored runs that the model must confirm before the first new one is saved
+_WITNESSES = 4  # stored runs that are offered for confirming before the first new one is saved
 
 
 class Runs:
